@@ -1,0 +1,11 @@
+// Writes every file that is derived from the source. A test fails when one of them is out of date.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { generatedFiles } from './generated-files.ts';
+
+for (const [path, content] of await generatedFiles()) {
+  const file = join(import.meta.dirname, '..', path);
+  mkdirSync(dirname(file), { recursive: true });
+  writeFileSync(file, content);
+  console.log(path);
+}
