@@ -1,0 +1,23 @@
+import { progress } from './host/run.ts';
+import { ensureCluster, stopCluster } from './lifecycle.ts';
+
+async function up(): Promise<void> {
+  await ensureCluster({ keep: true });
+  progress(
+    'The cluster is up. To use it:\n  export KUBECONFIG=$PWD/.cluster/kubeconfig PATH=$PWD/.cluster/bin:$PATH',
+  );
+}
+
+async function down(): Promise<void> {
+  await stopCluster();
+  progress('The cluster is down.');
+}
+
+try {
+  if (process.argv[2] === 'up') await up();
+  else if (process.argv[2] === 'down') await down();
+  else throw new Error('Usage: node test/cluster/main.ts up|down');
+} catch (error) {
+  progress(error instanceof Error ? error.message : String(error));
+  process.exitCode = 1;
+}

@@ -1,0 +1,65 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { until } from '../host/run.ts';
+
+const ROOT = '/sys/fs/cgroup';
+const NEEDED = ['cpu', 'memory', 'pids'];
+
+/** Four times a process's default, so that on a busy machine the kubelets still renew their leases. */
+const WEIGHTS = { 'cpu.shares': '4096', 'cpu.weight': '400' };
+
+const read = (...path: string[]) => readFileSync(join(...path), 'utf8').trim();
+
+export const isCgroupV2 = (): boolean => existsSync(join(ROOT, 'cgroup.controllers'));
+
+/** The cgroups, one a hierarchy, under which a node's own go: as near to this process's as is allowed. */
+export function parentCgroups(): string[] {
+  const own = ownCgroups(read('/proc/self/cgroup'), isCgroupV2()).filter((dir) => existsSync(dir));
+  return isCgroupV2() ? own.map(delegatingAncestor) : own;
+}
+
+/** The folders that the lines of /proc/self/cgroup name. */
+export function ownCgroups(listing: string, v2: boolean): string[] {
+  return listing.split('\n').flatMap((line) => {
+    const [, controllers, path] = /^\d+:(?:name=)?([^:]*):(.*)$/.exec(line) ?? [];
+    if (path === undefined || (v2 && controllers)) return [];
+    return [join(ROOT, v2 ? '' : controllers || 'unified', path, '.')];
+  });
+}
+
+/** In cgroup v2 a group that holds processes cannot hand controllers to children, so this process's cannot. */
+function delegatingAncestor(dir: string): string {
+  const delegated = read(dir, 'cgroup.subtree_control').split(' ');
+  if (NEEDED.every((controller) => delegated.includes(controller))) return dir;
+  if (dir !== ROOT) return delegatingAncestor(dirname(dir));
+  throw new Error(
+    `No cgroup above this process hands ${NEEDED.join(', ')} to its children. In a container, first run:\n` +
+      `  cd ${ROOT} && mkdir init && xargs -n1 <cgroup.procs >init/cgroup.procs\n` +
+      `  sed 's/[^ ]*/+&/g' cgroup.controllers >cgroup.subtree_control`,
+  );
+}
+
+export function createCgroup(dir: string): void {
+  mkdirSync(dir, { recursive: true });
+  for (const [file, weight] of Object.entries(WEIGHTS)) {
+    if (existsSync(join(dir, file))) writeFileSync(join(dir, file), weight);
+  }
+  if (isCgroupV2()) return;
+  // A new v1 cpuset is empty, and takes no process until it is filled.
+  for (const file of ['cpuset.cpus', 'cpuset.mems']) {
+    if (existsSync(join(dir, file))) writeFileSync(join(dir, file), read(dir, '..', file));
+  }
+}
+
+/** Succeeds only when the last process in the group has gone, so it also proves that a node is dead. */
+export async function removeCgroup(dir: string): Promise<void> {
+  await until(`the cgroup ${dir} to empty`, () => (removeTree(dir), true), { intervalMs: 50 });
+}
+
+function removeTree(dir: string): void {
+  if (!existsSync(dir)) return;
+  for (const entry of readdirSync(dir, { withFileTypes: true })) {
+    if (entry.isDirectory()) removeTree(join(dir, entry.name));
+  }
+  rmdirSync(dir);
+}
