@@ -22,6 +22,10 @@ export function runBeside(command: Command, options?: RunOptions): Promise<strin
   return run(beside(command), { ...options, env: { ...BESIDE_ENV, ...options?.env } });
 }
 
+interface ServiceOptions extends Pick<RunOptions, 'cwd' | 'env'> {
+  onOutput?: (text: string) => void;
+}
+
 /** A long-running process beside the control plane, with everything that it has printed. */
 export class Service {
   readonly #child: ChildProcess;
@@ -29,7 +33,7 @@ export class Service {
   /** The exit code, or the signal that ended it. */
   readonly exited: Promise<number | NodeJS.Signals>;
 
-  constructor(command: Command, { cwd, env }: Pick<RunOptions, 'cwd' | 'env'> = {}) {
+  constructor(command: Command, { cwd, env, onOutput }: ServiceOptions = {}) {
     const [program, ...args] = beside(command);
     this.#child = spawn(program, args, {
       cwd,
@@ -37,7 +41,10 @@ export class Service {
       stdio: ['ignore', 'pipe', 'pipe'],
     });
     for (const stream of [this.#child.stdout, this.#child.stderr]) {
-      stream?.setEncoding('utf8').on('data', (text: string) => (this.#log += text));
+      stream?.setEncoding('utf8').on('data', (text: string) => {
+        this.#log += text;
+        onOutput?.(text);
+      });
     }
     this.exited = new Promise((resolve) => {
       this.#child.on('exit', (code, signal) => resolve(code ?? signal ?? 1));

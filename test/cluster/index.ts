@@ -1,0 +1,14 @@
+export { beside, forward, listenBeside, type Port, reservePort, runBeside, Service } from './beside.ts';
+export { clusterEnv, helm, kubectl, tryHelm, tryKubectl } from './clients.ts';
+export { aptInstall } from './host/apt.ts';
+export { goTool } from './host/go-tool.ts';
+export { withLock } from './host/lock.ts';
+export { cacheDir, projectRoot } from './host/paths.ts';
+export { type Command, type Outcome, progress, run, tryRun } from './host/run.ts';
+export { loadImage } from './images/load.ts';
+export { addCopy, addFile, addLibraries, addLink } from './images/rootfs.ts';
+export { cachedLayer } from './images/store.ts';
+export { ensureCluster } from './lifecycle.ts';
+export { compactEtcd, restartApiServer } from './native/control-plane.ts';
+export { allowInsecureRegistry } from './native/node-config.ts';
+export { type Cluster, currentCluster } from './state.ts';

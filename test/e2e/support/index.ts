@@ -1,0 +1,10 @@
+export * from '../../cluster/index.ts';
+export { api, applyManifests, type Manifest, type Manifests, parseManifests } from './api.ts';
+export { test, type TestNode, type TestOperator } from './fixtures.ts';
+export * from './manifests.ts';
+export { metricValue } from './metrics.ts';
+export { type StartedRun, TestNamespace } from './namespace.ts';
+export { type Flags, OperatorProcess } from './operator.ts';
+export { session } from './session.ts';
+export { sharedOperator } from './shared-operator.ts';
+export { waitFor } from './wait.ts';
