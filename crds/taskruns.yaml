@@ -6,7 +6,7 @@ metadata:
   labels:
     app.kubernetes.io/part-of: taskyard
   annotations:
-    taskyard.dev/schema-hash: 91e0d52414d21b76
+    taskyard.dev/schema-hash: 9741320087ff4b69
 spec:
   group: taskyard.dev
   scope: Namespaced
@@ -102,6 +102,9 @@ spec:
                 overrides:
                   description: Settings that replace the task's and the environment's.
                   type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.reusable) || (has(self.reusable.enabled) && !self.reusable.enabled) || !(has(self.resources) || has(self.envVars) || has(self.extraEnvVars) || has(self.secrets))"
+                      message: "resources, envVars, extraEnvVars, secrets cannot change in a warm container; use reusable: {enabled: false}"
                   properties:
                     resources:
                       description: The hardware of each attempt.
@@ -285,16 +288,6 @@ spec:
                           x-kubernetes-validations:
                             - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
                               message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
-                    extraEnvVars:
-                      description: Variables added to `envVars` instead of replacing them.
-                      type: object
-                      maxProperties: 256
-                      x-kubernetes-validations:
-                        - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_.-]*$'))
-                          message: a variable name must be letters, digits, _, . and -, and start with a letter or _
-                      additionalProperties:
-                        type: string
-                        maxLength: 100000
                     cache:
                       description: "Reuses the outputs of an earlier run with the same inputs. Default: off."
                       type: object
@@ -498,6 +491,16 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
                           message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                    extraEnvVars:
+                      description: Variables added to `envVars` instead of replacing them.
+                      type: object
+                      maxProperties: 256
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_.-]*$'))
+                          message: a variable name must be letters, digits, _, . and -, and start with a letter or _
+                      additionalProperties:
+                        type: string
+                        maxLength: 100000
                 overwriteCache:
                   description: Executes even on a cache hit, and replaces the entry.
                   type: boolean

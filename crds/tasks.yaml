@@ -6,7 +6,7 @@ metadata:
   labels:
     app.kubernetes.io/part-of: taskyard
   annotations:
-    taskyard.dev/schema-hash: 667a444475ad43f4
+    taskyard.dev/schema-hash: ec0f7f3d8ce13aa1
 spec:
   group: taskyard.dev
   scope: Namespaced
@@ -280,6 +280,9 @@ spec:
                       overrides:
                         description: The overrides of each run.
                         type: object
+                        x-kubernetes-validations:
+                          - rule: "!has(self.reusable) || (has(self.reusable.enabled) && !self.reusable.enabled) || !(has(self.resources) || has(self.envVars) || has(self.extraEnvVars) || has(self.secrets))"
+                            message: "resources, envVars, extraEnvVars, secrets cannot change in a warm container; use reusable: {enabled: false}"
                         properties:
                           resources:
                             description: The hardware of each attempt.
@@ -447,16 +450,6 @@ spec:
                                 maxLength: 32
                                 minimum: 0
                                 pattern: ^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$
-                          extraEnvVars:
-                            description: Variables added to `envVars` instead of replacing them.
-                            type: object
-                            maxProperties: 256
-                            x-kubernetes-validations:
-                              - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_.-]*$'))
-                                message: a variable name must be letters, digits, _, . and -, and start with a letter or _
-                            additionalProperties:
-                              type: string
-                              maxLength: 100000
                           cache:
                             description: "Reuses the outputs of an earlier run with the same inputs. Default: off."
                             type: object
@@ -644,6 +637,16 @@ spec:
                             maxLength: 32
                             minimum: 0
                             pattern: ^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$
+                          extraEnvVars:
+                            description: Variables added to `envVars` instead of replacing them.
+                            type: object
+                            maxProperties: 256
+                            x-kubernetes-validations:
+                              - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_.-]*$'))
+                                message: a variable name must be letters, digits, _, . and -, and start with a letter or _
+                            additionalProperties:
+                              type: string
+                              maxLength: 100000
                       overwriteCache:
                         description: Each run executes and replaces its cache entry.
                         type: boolean

@@ -172,10 +172,22 @@ export const policySettings = {
   maxInlineIOBytes: size.optional().describe('The largest inputs, and the largest outputs. Default 10Mi.'),
 };
 
-export const overrides = z.strictObject({
-  ...containerSettings,
-  extraEnvVars: envVars.optional().describe('Variables added to `envVars` instead of replacing them.'),
-  ...sharedSettings,
-  ...policySettings,
-});
+/** A warm container is started with these, so a run that shares one cannot override them. */
+export const FIXED_WHILE_REUSABLE = ['resources', 'envVars', 'extraEnvVars', 'secrets'] as const;
+
+export const allSettings = z.strictObject({ ...containerSettings, ...sharedSettings, ...policySettings });
+
+export const overrides = withRules(
+  allSettings.extend({
+    extraEnvVars: envVars.optional().describe('Variables added to `envVars` instead of replacing them.'),
+  }),
+  {
+    cel: `!has(self.reusable) || (has(self.reusable.enabled) && !self.reusable.enabled) || !(${FIXED_WHILE_REUSABLE.map((name) => `has(self.${name})`).join(' || ')})`,
+    holds: (value) =>
+      !value.reusable ||
+      value.reusable.enabled === false ||
+      FIXED_WHILE_REUSABLE.every((name) => !value[name]),
+    message: `${FIXED_WHILE_REUSABLE.join(', ')} cannot change in a warm container; use reusable: {enabled: false}`,
+  },
+);
 export type Overrides = z.infer<typeof overrides>;

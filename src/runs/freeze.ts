@@ -1,0 +1,112 @@
+import { describeProblems, schemaProblems, type Problem } from '../api/problem.ts';
+import type { RunReason } from '../api/reasons.ts';
+import type { RunConfig, Settings } from '../api/run-config.ts';
+import { runSpec, type TaskRun } from '../api/run.ts';
+import { MAX_SOURCE_LENGTH, type Handler } from '../api/task.ts';
+import { memoize } from '../lib/memoize.ts';
+import { checkInputs, configProblems, invalid, taskProblems } from './check.ts';
+import type { Failure } from './executor.ts';
+import { Blocked, type Definitions, type RunData } from './ports.ts';
+import { resolveConfig } from './resolve.ts';
+
+export interface FreezeSources {
+  definitions: Definitions;
+  data: RunData;
+  defaults: Settings;
+  /** What the executors know to be wrong with a configuration. */
+  check: (config: RunConfig) => Problem[];
+}
+
+export type Frozen =
+  | { kind: 'ready'; config: RunConfig }
+  /** Ends when the Task or the environment changes. */
+  | { kind: 'wait'; reason: RunReason; message: string }
+  | Failure;
+
+const knownTaskProblems = memoize(taskProblems);
+
+function wait(reason: RunReason, message: string): Frozen {
+  return { kind: 'wait', reason, message };
+}
+
+/** Gathers everything that a run will ever need from other objects, so that later edits cannot reach it. */
+export async function freeze(
+  run: TaskRun,
+  { definitions, data, defaults, check }: FreezeSources,
+): Promise<Frozen> {
+  const malformed = invalid('InvalidSpec', schemaProblems(runSpec, run.spec));
+  if (malformed) return malformed;
+
+  const { namespace } = run.metadata;
+  const task = definitions.task({ namespace, name: run.spec.task })?.spec;
+  if (!task) return wait('TaskNotFound', `Waiting for the Task ${run.spec.task} to be created.`);
+  const problems = knownTaskProblems(task);
+  if (problems.length > 0)
+    return wait('TaskNotReady', `The Task ${run.spec.task} is invalid: ${describeProblems(problems)}`);
+
+  const environment = definitions.environment({ namespace, name: task.environment });
+  if (!environment)
+    return wait('EnvironmentNotFound', `Waiting for the TaskEnvironment ${task.environment} to be created.`);
+  const image = definitions.imageOf(environment);
+  if ('notReady' in image) {
+    return wait(
+      'EnvironmentNotReady',
+      `The TaskEnvironment ${task.environment} is not ready: ${image.notReady}`,
+    );
+  }
+
+  const layers = { operator: defaults, environment: environment.spec, task, run: run.spec.overrides };
+  const config = await withReferences(
+    resolveConfig(run.spec.task, image.image, layers),
+    namespace,
+    definitions,
+  );
+  return (
+    invalid('InvalidSpec', [...configProblems(config, run.spec.overrides), ...check(config)]) ??
+    checkInputs(config, await data.inputs(run), run.spec.map) ?? { kind: 'ready', config }
+  );
+}
+
+async function withReferences(
+  config: RunConfig,
+  namespace: string,
+  definitions: Definitions,
+): Promise<RunConfig> {
+  const complete = { ...config };
+  const templateName = config.podTemplate?.ref;
+  if (templateName) {
+    complete.basePodTemplate = await definitions.podTemplate({ namespace, name: templateName });
+    if (!complete.basePodTemplate) {
+      throw new Blocked(
+        'ReferenceNotFound',
+        `podTemplate.ref: waiting for the PodTemplate ${templateName} to be created.`,
+      );
+    }
+  }
+  if (config.handler?.configMap) {
+    const { configMap } = config.handler;
+    const files = await definitions.configMap({ namespace, name: configMap.name });
+    complete.handler = { ...config.handler, source: sourceIn(files, configMap) };
+  }
+  return complete;
+}
+
+function sourceIn(
+  files: Record<string, string> | undefined,
+  { name, key }: NonNullable<Handler['configMap']>,
+): string {
+  const blocked = (message: string): Blocked =>
+    new Blocked('ReferenceNotFound', `handler.configMap: ${message}`);
+  if (!files) throw blocked(`waiting for the ConfigMap ${name} to be created.`);
+  const keys = Object.keys(files);
+  const chosen = key ?? (keys.length === 1 ? keys[0] : undefined);
+  const source = chosen !== undefined && keys.includes(chosen) ? files[chosen] : undefined;
+  if (source === undefined)
+    throw blocked(`set key to one that the ConfigMap ${name} has: ${keys.join(', ') || 'none'}.`);
+  if (source.length > MAX_SOURCE_LENGTH) {
+    throw blocked(
+      `${chosen} is longer than ${MAX_SOURCE_LENGTH} characters; put the code in the image and use module.`,
+    );
+  }
+  return source;
+}
