@@ -1,5 +1,6 @@
 // What the agent and the gateway say to each other: one JSON object a line, over TLS.
 // The agent trusts the gateway; the gateway validates what it reads (gateway/messages.ts).
+import type { JsonObject } from '../lib/json.ts';
 
 export const PROTOCOL_VERSION = 1;
 
@@ -12,23 +13,20 @@ export const MAX_CHECKPOINT_CHUNKS = 1024;
 export const MAX_FAILURE_CHARS = 4096;
 export const MAX_LOG_TAIL_CHARS = 2048;
 
+/** How long a cancelled attempt has to stop by itself. */
+export const DEFAULT_GRACE_MS = 5000;
+
 /** Each side sends something this often, and hangs up after three silent intervals. */
 export const HEARTBEAT_MS = 10_000;
 
 /** The name in the gateway's certificate. The CA is private, so it need not resolve. */
 export const GATEWAY_SERVER_NAME = 'gateway.taskyard.dev';
 
-/** Named JSON values. Integers beyond 2^53 are `JSON.rawJSON` objects. */
-export type Values = Record<string, unknown>;
+export type Values = JsonObject;
 
 export type Runtime = 'python' | 'node';
 
-export type Handler = { runtime: Runtime; function: string } & (
-  | { source: string }
-  | { module: string }
-  /** A ConfigMap's files, and the one that holds the function. */
-  | { files: Record<string, string>; entry: string }
-);
+export type Handler = { runtime: Runtime; function: string } & ({ source: string } | { module: string });
 
 export type Program =
   /** `{{inputs.NAME}}` is still in `argv`; the agent replaces it for each attempt. */

@@ -15,6 +15,8 @@ export interface WorkerEvents {
   results: [results: readonly Result[]];
   /** It takes no more work, and hands back what it had queued as `NotStarted`. */
   draining: [draining: Draining];
+  /** An entry of `storeProblems` has changed. */
+  storeProblem: [id: string];
   /** The pod may well be alive, and come back as a new Worker. Only the pod's status says that it is dead. */
   disconnected: [];
 }
@@ -26,6 +28,8 @@ export interface Worker {
   /** Every attempt that is not yet acked, those from before this connection included. Updated at once by `assign` and `ack`. */
   readonly holds: ReadonlyMap<string, AttemptState>;
   readonly draining: Draining | undefined;
+  /** Attempts whose report or checkpoint waits for the store, and why. The gateway keeps trying. */
+  readonly storeProblems: ReadonlyMap<string, string>;
 
   /**
    * Starts attempts that are already recorded, in order; those beyond the worker's concurrency queue in the
