@@ -6,7 +6,7 @@ metadata:
   labels:
     app.kubernetes.io/part-of: taskyard
   annotations:
-    taskyard.dev/schema-hash: c2896226626f6d21
+    taskyard.dev/schema-hash: 8abc5a29826371ad
 spec:
   group: taskyard.dev
   scope: Namespaced
@@ -26,12 +26,36 @@ spec:
       subresources:
         status: {}
       additionalPrinterColumns:
+        - name: Attempts
+          type: integer
+          jsonPath: .status.attempts
+        - name: Max
+          type: integer
+          jsonPath: .spec.maxConcurrency
+        - name: Waiting
+          type: integer
+          jsonPath: .status.waiting
+        - name: Priority
+          type: integer
+          jsonPath: .spec.priority
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
         - name: Reason
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Runs
+          type: integer
+          jsonPath: .status.runs
+          priority: 1
+        - name: Max runs
+          type: integer
+          jsonPath: .spec.maxRuns
+          priority: 1
+        - name: Depth
+          type: integer
+          jsonPath: .spec.depth
+          priority: 1
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -54,22 +78,22 @@ spec:
               default: {}
               properties:
                 maxConcurrency:
-                  description: "Attempts at once. Default: no limit."
+                  description: "Attempts at once. A parent shares its slot with its children. Default: no limit."
                   type: integer
-                  minimum: 0
+                  minimum: 1
                 maxRuns:
-                  description: "Top-level runs in progress at once. Default: no limit."
+                  description: "Top-level runs in progress at once, from their first attempt to their end. Default: no limit."
                   type: integer
-                  minimum: 0
+                  minimum: 1
                 depth:
-                  description: Runs that may wait. A further one fails at once with `QueueFull`.
+                  description: "Runs that may wait. A further new run fails at once with `QueueFull`. Default: no limit."
                   type: integer
                   minimum: 0
                 priority:
-                  description: Runs of a higher priority go first. Nothing is preempted. Default 0.
+                  description: Higher goes first for a pool's workers and under the operator's `--max-concurrent-attempts`. Nothing is preempted. Default 0.
                   type: integer
                 paused:
-                  description: Admits nothing. What has started goes on.
+                  description: Starts no attempt. Those that have started go on. Default false.
                   type: boolean
                 priorityClassName:
                   description: The PriorityClass of the runs' pods.
@@ -79,7 +103,7 @@ spec:
                 kueueQueue:
                   description: The Kueue LocalQueue that admits the runs' pods.
                   type: string
-                  maxLength: 253
+                  maxLength: 63
                   pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
             status:
               description: What the operator has observed.
@@ -129,3 +153,15 @@ spec:
                         description: The generation that it describes.
                         type: integer
                         minimum: 0
+                attempts:
+                  description: Slots in use, which count against `maxConcurrency`.
+                  type: integer
+                  minimum: 0
+                runs:
+                  description: Top-level runs in progress, which count against `maxRuns`.
+                  type: integer
+                  minimum: 0
+                waiting:
+                  description: Runs that wait for their turn, which count against `depth`.
+                  type: integer
+                  minimum: 0
