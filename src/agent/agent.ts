@@ -83,6 +83,8 @@ export class Agent extends EventEmitter<{ acked: [] }> {
         return this.#adopt(new Set(message.ids));
       case 'cancel':
         return this.runner.cancel(message.ids, message.graceMs);
+      case 'recall':
+        return this.runner.recall(message.ids);
       case 'ack':
         for (const id of message.ids) this.#claimed.delete(id);
         this.runner.ack(message.ids);

@@ -78,7 +78,7 @@ export const FAILURE_REASONS = [
   'Terminated',
   'Cancelled',
   'AgentError',
-  /** Handed back by a draining worker. No user code ran. */
+  /** Recalled, or handed back by a draining worker. No user code ran. */
   'NotStarted',
 ] as const;
 
@@ -177,6 +177,8 @@ export type GatewayMessage =
   /** After a reconnection the agent says nothing more of an attempt until it is adopted. */
   | { type: 'adopt'; ids: string[] }
   | { type: 'cancel'; ids: string[]; graceMs: number }
+  /** Hand back those that are still queued, as `NotStarted`. */
+  | { type: 'recall'; ids: string[] }
   /** Forget these attempts, and stop any that still runs. */
   | { type: 'ack'; ids: string[] }
   | { type: 'close' }

@@ -37,7 +37,7 @@ interface Live {
 }
 
 const CANCELLED = failed('Cancelled', 'The attempt was cancelled.');
-const NOT_STARTED = failed('NotStarted', 'The worker began to drain before the attempt started.');
+const NOT_STARTED = failed('NotStarted', 'The worker handed the attempt back without starting it.');
 
 /** Runs attempts up to a concurrency and holds their results until they are acknowledged. It knows of no connection. */
 export class Runner extends EventEmitter<RunnerEvents> {
@@ -99,6 +99,13 @@ export class Runner extends EventEmitter<RunnerEvents> {
       if (!execution) continue;
       execution.stop(CANCELLED, graceMs);
       this.#release(execution);
+    }
+  }
+
+  recall(ids: readonly string[]): void {
+    for (const id of ids) {
+      const held = this.#held.get(id);
+      if (held?.state === 'queued') this.#endUnstarted(held, NOT_STARTED);
     }
   }
 

@@ -23,7 +23,9 @@ export type RequestServer = (caller: Caller, request: Request, signal: AbortSign
 type Message<T extends AgentMessage['type']> = Extract<AgentMessage, { type: T }>;
 
 /** What the pod may do for one attempt. */
-interface Grant extends Caller {
+interface Grant {
+  /** Absent for an attempt that nobody adopted and that is only being stopped: it may report, but not ask. */
+  caller?: Caller;
   /** Set when the attempt was sent on this connection, and so keeps its job in the agent. */
   job?: string;
   ended?: boolean;
@@ -80,7 +82,7 @@ export class Connection extends EventEmitter<WorkerEvents> implements Worker {
       const { id, number, index } = attempt;
       if (this.holds.has(id)) continue;
       this.holds.set(id, 'queued');
-      this.#grants.set(id, { run, attempt: { id, number, index }, job: job.id });
+      this.#grants.set(id, { caller: { run, attempt: { id, number, index } }, job: job.id });
       fresh.push(attempt);
     }
     if (fresh.length === 0) return;
@@ -94,14 +96,21 @@ export class Connection extends EventEmitter<WorkerEvents> implements Worker {
     const adopted = attempts.filter(({ id }) => this.holds.has(id) && !this.#grants.has(id));
     if (adopted.length === 0) return;
     for (const { id, number, index } of adopted)
-      this.#grants.set(id, { run, attempt: { id, number, index } });
-    this.#trusted = true;
-    this.#send({ type: 'adopt', ids: adopted.map(({ id }) => id) });
+      this.#grants.set(id, { caller: { run, attempt: { id, number, index } } });
+    this.#claim(adopted.map(({ id }) => id));
   }
 
   cancel(ids: readonly string[], graceMs: number = DEFAULT_GRACE_MS): void {
     const held = ids.filter((id) => this.holds.has(id));
-    if (held.length > 0) this.#send({ type: 'cancel', ids: held, graceMs });
+    if (held.length === 0) return;
+    this.#send({ type: 'cancel', ids: held, graceMs });
+    const unclaimed = held.filter((id) => !this.#grants.has(id));
+    for (const id of unclaimed) this.#grants.set(id, {});
+    if (unclaimed.length > 0) this.#claim(unclaimed);
+  }
+
+  recall(ids: readonly string[]): void {
+    if (ids.length > 0) this.#send({ type: 'recall', ids: [...ids] });
   }
 
   ack(ids: readonly string[]): void {
@@ -144,6 +153,11 @@ export class Connection extends EventEmitter<WorkerEvents> implements Worker {
     if (this.#socket.writable) this.#socket.write(toLine(message));
   }
 
+  #claim(ids: string[]): void {
+    this.#trusted = true;
+    this.#send({ type: 'adopt', ids });
+  }
+
   #revoke(id: string): void {
     const grant = this.#grants.get(id);
     this.#grants.delete(id);
@@ -181,10 +195,13 @@ export class Connection extends EventEmitter<WorkerEvents> implements Worker {
     const grant = this.#openGrant(attempt);
     const refuse = (reason: string, message: string): void =>
       this.#send({ type: 'reply', seq, reply: { error: { reason, message } } });
-    if (!grant) return refuse('Forbidden', 'That attempt is not assigned to this pod.');
+    if (!grant?.caller) return refuse('Forbidden', 'That attempt is not assigned to this pod.');
     if (!grant.requests) setMaxListeners(0, (grant.requests = new AbortController()).signal);
-    const { signal } = grant.requests;
-    const answer = (): Promise<void> => this.#answer(seq, grant, request, signal);
+    const {
+      caller,
+      requests: { signal },
+    } = grant;
+    const answer = (): Promise<void> => this.#answer(seq, caller, request, signal);
 
     if (request.kind === 'call') {
       if (this.#callBytes + bytes > MAX_CALL_BYTES) {
@@ -206,7 +223,7 @@ export class Connection extends EventEmitter<WorkerEvents> implements Worker {
   }
 
   /** Resolves once the reply has left, or nobody waits for it. */
-  async #answer(seq: number, { run, attempt }: Grant, request: Request, signal: AbortSignal): Promise<void> {
+  async #answer(seq: number, { run, attempt }: Caller, request: Request, signal: AbortSignal): Promise<void> {
     for (let failures = 1; !signal.aborted; failures++) {
       try {
         const line = toLine({

@@ -38,8 +38,10 @@ export interface Worker {
   assign(run: ObjectIdentity, job: Job, attempts: readonly Attempt[]): void;
   /** Accepts results and requests for attempts that it holds from before this connection. Other ids are ignored. */
   adopt(run: ObjectIdentity, attempts: readonly AttemptIdentity[]): void;
-  /** Asks attempts to stop. Each still gives a result, once it has really ended. */
+  /** Asks attempts to stop. Each still gives a result, adopted or not, once it has really ended. */
   cancel(ids: readonly string[], graceMs?: number): void;
+  /** Those still queued come back as `NotStarted`. The others are left alone. */
+  recall(ids: readonly string[]): void;
   /** The results are stored, or nobody wants them: an attempt that still runs is stopped and forgotten. */
   ack(ids: readonly string[]): void;
   /** Closes the worker to new work for good. `draining` is set on return, and the agent remembers it. */
