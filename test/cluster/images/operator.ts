@@ -1,12 +1,12 @@
-import { existsSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { dist } from '../../../scripts/build.ts';
 import { aptInstall } from '../host/apt.ts';
 import { projectRoot } from '../host/paths.ts';
-import { progress, run, SYSTEM_PATH, which } from '../host/run.ts';
+import { progress, run } from '../host/run.ts';
 import { importIntoK3s } from '../k3s.ts';
 import { currentCluster } from '../state.ts';
-import { addCopy, addLibraries, addLink } from './rootfs.ts';
+import { addCopy } from './rootfs.ts';
 import { cachedLayer, type Descriptor, makeLayer, publishImage } from './store.ts';
 
 const REPOSITORY = 'taskyard.test/taskyard';
@@ -51,17 +51,9 @@ async function assemble(): Promise<string> {
 
 async function runtimeLayer(): Promise<Descriptor> {
   await aptInstall(['tini', 'busybox-static']);
-  const version = [readFileSync(import.meta.filename, 'utf8'), statSync(process.execPath).size];
+  const script = join(projectRoot, 'scripts/image-runtime.sh');
+  const version = [readFileSync(script, 'utf8'), statSync(process.execPath).size];
   return cachedLayer('operator-runtime', version, async (root) => {
-    addCopy(root, `${AGENT}/node`, process.execPath);
-    addCopy(root, `${AGENT}/tini`, '/usr/bin/tini-static');
-    addCopy(root, `${AGENT}/busybox`, which('busybox', SYSTEM_PATH)!);
-    const lib = join(root, AGENT, 'lib');
-    await addLibraries(root, `${AGENT}/lib`, [process.execPath]);
-    const loader = readdirSync(lib).find((name) => name.startsWith('ld-'))!;
-    renameSync(join(lib, loader), join(lib, 'ld.so'));
-    // These links let the operator start that same Node as any program is started.
-    for (const dir of ['lib', 'lib64']) addLink(root, `${dir}/${loader}`, `../${AGENT}/lib/ld.so`);
-    for (const name of readdirSync(lib)) addLink(root, `lib/${name}`, `../${AGENT}/lib/${name}`);
+    await run([script, root, process.execPath]);
   });
 }
