@@ -6,7 +6,7 @@ metadata:
   labels:
     app.kubernetes.io/part-of: taskyard
   annotations:
-    taskyard.dev/schema-hash: dc0a70830fa939b0
+    taskyard.dev/schema-hash: bcd3d488f313cdf7
 spec:
   group: taskyard.dev
   scope: Namespaced
@@ -85,7 +85,174 @@ spec:
                 imageBuild:
                   description: A recipe for the image, instead of `image`.
                   type: object
-                  properties: {}
+                  x-kubernetes-validations:
+                    - rule: "!has(self.dockerfile) || !(has(self.base) || has(self.aptPackages) || has(self.pipPackages) || has(self.npmPackages) || has(self.requirements) || has(self.uvScript) || has(self.indexUrl) || has(self.extraIndexUrls) || has(self.trustedHosts) || has(self.pre) || has(self.commands) || has(self.envVars) || has(self.workdir) || has(self.user))"
+                      message: dockerfile replaces base, aptPackages, pipPackages, npmPackages, requirements, uvScript, indexUrl, extraIndexUrls, trustedHosts, pre, commands, envVars, workdir, user; move those into it
+                  properties:
+                    base:
+                      description: The image to start from. Default `python:3.12-slim`; with only npm packages, `node:24-slim`.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^[A-Za-z0-9][-A-Za-z0-9_.:/@]*$
+                    aptPackages:
+                      description: Debian packages.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 512
+                        pattern: ^[^-\s][^\r\n]*$
+                    pipPackages:
+                      description: "Python packages, as pip takes them: `pandas==2.2.3`."
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 512
+                        pattern: ^[^-\s][^\r\n]*$
+                    npmPackages:
+                      description: npm packages, which code in any directory can import.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 512
+                        pattern: ^[^-\s][^\r\n]*$
+                    requirements:
+                      description: The text of a pip requirements file.
+                      type: string
+                      minLength: 1
+                      maxLength: 100000
+                    uvScript:
+                      description: A script with inline metadata (PEP 723). Its dependencies are installed.
+                      type: string
+                      minLength: 1
+                      maxLength: 100000
+                    indexUrl:
+                      description: The index that replaces PyPI. `${NAME}` is a build secret.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^https?:\/\/((\$\{[A-Z0-9_]+\}|[^\s/@:]+:\$\{[A-Z0-9_]+\})@)?[^\s/@]+(\/\S*)?$
+                    extraIndexUrls:
+                      description: Further indexes for pip.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 1024
+                        pattern: ^https?:\/\/((\$\{[A-Z0-9_]+\}|[^\s/@:]+:\$\{[A-Z0-9_]+\})@)?[^\s/@]+(\/\S*)?$
+                    trustedHosts:
+                      description: Indexes that pip may use over plain HTTP or without a valid certificate.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[-A-Za-z0-9.]+(:[0-9]+)?$
+                    pre:
+                      description: Lets pip choose pre-releases.
+                      type: boolean
+                    commands:
+                      description: Shell commands, run last, each in a layer of its own.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 100000
+                    envVars:
+                      description: Variables of the image and of every step. `${NAME}` is the base's value of NAME.
+                      type: object
+                      maxProperties: 128
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_]*$'))
+                          message: a variable name must be letters, digits and _, and not start with a digit
+                      additionalProperties:
+                        type: string
+                        maxLength: 4096
+                        pattern: ^[^\r\n]*$
+                    workdir:
+                      description: The working directory of `commands` and of tasks.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^(\/[A-Za-z0-9_.+@=,-]+)+$
+                    user:
+                      description: "The user of the image. The steps then run as root. Default: the base's user, for both."
+                      type: string
+                      maxLength: 64
+                      pattern: ^[-\w.]+(:[-\w.]+)?$
+                    files:
+                      description: Text files by path, relative to `workdir`. With `dockerfile`, they are its build context.
+                      type: object
+                      maxProperties: 64
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^/?[A-Za-z0-9_.+@=,-]+(/[A-Za-z0-9_.+@=,-]+)*$'))
+                          message: a path must be letters, digits, / and _.+@=,-
+                      additionalProperties:
+                        type: string
+                        maxLength: 100000
+                    dockerfile:
+                      description: A Dockerfile of your own, instead of a base and steps.
+                      type: string
+                      minLength: 1
+                      maxLength: 100000
+                    platform:
+                      description: What the image runs on. Default `linux/amd64`.
+                      type: string
+                      enum:
+                        - linux/amd64
+                        - linux/arm64
+                    registry:
+                      description: "Where the image is pushed, such as `ghcr.io/acme`. Default: the operator's."
+                      type: string
+                      maxLength: 200
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?(:[0-9]+)?(\/[a-z0-9]+([-._]+[a-z0-9]+)*)*$
+                    name:
+                      description: "The repository in the registry. Default: the environment's name."
+                      type: string
+                      maxLength: 128
+                      pattern: ^[a-z0-9]+([-._/][a-z0-9]+)*$
+                    registrySecret:
+                      description: A `kubernetes.io/dockerconfigjson` Secret, for pushing the image and for pulling it.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    buildSecrets:
+                      description: Secrets that only the build steps see.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - key
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: A Secret in the environment's namespace.
+                          key:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            description: The key in it. With neither `asEnvVar` nor `mount`, it becomes the variable KEY.
+                          asEnvVar:
+                            description: The variable to set.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                          mount:
+                            description: A directory. The value becomes the file MOUNT/KEY.
+                            type: string
+                            maxLength: 1024
+                            pattern: ^(\/[A-Za-z0-9_.+@=,-]+)+$
+                    builder:
+                      description: "`cluster` (the default) builds in a Job; `local` waits for `taskyard image build` to push."
+                      type: string
+                      enum:
+                        - cluster
+                        - local
                 dependsOn:
                   description: Environments whose tasks may be called from this one. It is Ready only when they are.
                   maxItems: 64
@@ -106,7 +273,628 @@ spec:
                 plugin:
                   description: Runs each attempt as a distributed job or another resource.
                   type: object
-                  properties: {}
+                  x-kubernetes-validations:
+                    - rule: "(has(self.pytorch) ? 1 : 0) + (has(self.ray) ? 1 : 0) + (has(self.dask) ? 1 : 0) + (has(self.spark) ? 1 : 0) + (has(self.resource) ? 1 : 0) == 1"
+                      message: set exactly one of pytorch, ray, dask, spark, resource
+                  properties:
+                    pytorch:
+                      description: A gang of pods, with the variables that torchrun reads.
+                      type: object
+                      required:
+                        - nodes
+                      properties:
+                        nodes:
+                          type: integer
+                          minimum: 1
+                          maximum: 4096
+                          description: The pods of the gang. Each gets the run's `resources`.
+                        processesPerNode:
+                          description: The processes that torchrun starts in each pod. Default 1.
+                          type: integer
+                          minimum: 1
+                          maximum: 1024
+                    ray:
+                      description: A RayJob. The task runs on the head.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!has(self.maxWorkers) || self.maxWorkers >= (has(self.workers) ? self.workers : 1)"
+                          message: maxWorkers must be at least workers
+                      properties:
+                        workers:
+                          description: Worker pods. Default 1.
+                          type: integer
+                          minimum: 0
+                          maximum: 10000
+                        maxWorkers:
+                          description: Lets Ray's autoscaler add workers, up to this many.
+                          type: integer
+                          minimum: 0
+                          maximum: 10000
+                        workerResources:
+                          description: "The hardware of each worker. Default: the run's `resources`."
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.gpu) ? 1 : 0) + (has(self.tpu) ? 1 : 0) <= 1"
+                              message: set at most one of gpu, tpu
+                            - rule: has(self.gpu) || !(has(self.partition) || has(self.gpuFallback))
+                              message: partition and gpuFallback need gpu to be set
+                          properties:
+                            cpu:
+                              description: "Cores to request: `1`, `0.5` or `500m`."
+                              x-kubernetes-preserve-unknown-fields: true
+                            memory:
+                              description: Memory to request. It is also the limit, unless `limits.memory` is set.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            limits:
+                              description: Limits above the requests.
+                              type: object
+                              properties:
+                                cpu:
+                                  description: The CPU limit. Without it there is none.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                memory:
+                                  description: The memory limit.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                      message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            disk:
+                              description: Ephemeral storage, as request and limit.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            shm:
+                              description: The size of `/dev/shm`. `auto` lets it use all the memory of the pod.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$|^auto$')
+                                  message: must be a size such as 512Mi or 2Gi, or auto (a lower-case m means thousandths of a byte; write Mi)
+                            gpu:
+                              description: A count of any NVIDIA GPU, or `DEVICE:COUNT` such as `T4:1`, in any case.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^[A-Za-z0-9][A-Za-z0-9 ._-]*(:[0-9]+)?$')
+                                  message: must be a count (1) or DEVICE:COUNT, such as T4:1 or "A100 80G:8"
+                            partition:
+                              description: A MIG partition of the device, such as `1g.5gb`.
+                              type: string
+                              maxLength: 32
+                            tpu:
+                              description: A TPU slice.
+                              type: object
+                              required:
+                                - type
+                              properties:
+                                type:
+                                  type: string
+                                  maxLength: 32
+                                  description: "The generation: `V5E`, `V5P` or `V6E`."
+                                topology:
+                                  description: "The slice, such as `2x2`. Default: the smallest."
+                                  type: string
+                                  maxLength: 32
+                            gpuFallback:
+                              description: Devices to try when no node has `gpu` free. Moving on spends no retry.
+                              type: object
+                              required:
+                                - devices
+                              properties:
+                                devices:
+                                  minItems: 1
+                                  maxItems: 8
+                                  type: array
+                                  description: "`DEVICE:COUNT` choices, in order."
+                                  items:
+                                    type: string
+                                    maxLength: 32
+                                after:
+                                  description: How long a pod may be unschedulable on each device. Default 2m.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
+                                      message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
+                        headStartParams:
+                          type: object
+                          maxProperties: 64
+                          x-kubernetes-validations:
+                            - rule: self.all(key, key.matches('^[a-z][-a-z0-9]*$'))
+                              message: must be an option of ray start without its dashes, such as num-cpus
+                          description: Options for `ray start`, without their dashes.
+                          additionalProperties:
+                            type: string
+                            maxLength: 4096
+                        workerStartParams:
+                          type: object
+                          maxProperties: 64
+                          x-kubernetes-validations:
+                            - rule: self.all(key, key.matches('^[a-z][-a-z0-9]*$'))
+                              message: must be an option of ray start without its dashes, such as num-cpus
+                          description: Options for `ray start`, without their dashes.
+                          additionalProperties:
+                            type: string
+                            maxLength: 4096
+                        runtimeEnv:
+                          description: Ray's runtime environment for the job.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                        rayVersion:
+                          description: The version of Ray in the image.
+                          type: string
+                          maxLength: 32
+                    dask:
+                      description: A DaskJob. The task runs beside a cluster of its own.
+                      type: object
+                      properties:
+                        workers:
+                          description: Worker pods. Default 1.
+                          type: integer
+                          minimum: 1
+                          maximum: 10000
+                        threadsPerWorker:
+                          description: "Default: the worker's cores, rounded up."
+                          type: integer
+                          minimum: 1
+                          maximum: 1024
+                        workerResources:
+                          description: "The hardware of each worker. Default: the run's `resources`."
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.gpu) ? 1 : 0) + (has(self.tpu) ? 1 : 0) <= 1"
+                              message: set at most one of gpu, tpu
+                            - rule: has(self.gpu) || !(has(self.partition) || has(self.gpuFallback))
+                              message: partition and gpuFallback need gpu to be set
+                          properties:
+                            cpu:
+                              description: "Cores to request: `1`, `0.5` or `500m`."
+                              x-kubernetes-preserve-unknown-fields: true
+                            memory:
+                              description: Memory to request. It is also the limit, unless `limits.memory` is set.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            limits:
+                              description: Limits above the requests.
+                              type: object
+                              properties:
+                                cpu:
+                                  description: The CPU limit. Without it there is none.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                memory:
+                                  description: The memory limit.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                      message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            disk:
+                              description: Ephemeral storage, as request and limit.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            shm:
+                              description: The size of `/dev/shm`. `auto` lets it use all the memory of the pod.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$|^auto$')
+                                  message: must be a size such as 512Mi or 2Gi, or auto (a lower-case m means thousandths of a byte; write Mi)
+                            gpu:
+                              description: A count of any NVIDIA GPU, or `DEVICE:COUNT` such as `T4:1`, in any case.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^[A-Za-z0-9][A-Za-z0-9 ._-]*(:[0-9]+)?$')
+                                  message: must be a count (1) or DEVICE:COUNT, such as T4:1 or "A100 80G:8"
+                            partition:
+                              description: A MIG partition of the device, such as `1g.5gb`.
+                              type: string
+                              maxLength: 32
+                            tpu:
+                              description: A TPU slice.
+                              type: object
+                              required:
+                                - type
+                              properties:
+                                type:
+                                  type: string
+                                  maxLength: 32
+                                  description: "The generation: `V5E`, `V5P` or `V6E`."
+                                topology:
+                                  description: "The slice, such as `2x2`. Default: the smallest."
+                                  type: string
+                                  maxLength: 32
+                            gpuFallback:
+                              description: Devices to try when no node has `gpu` free. Moving on spends no retry.
+                              type: object
+                              required:
+                                - devices
+                              properties:
+                                devices:
+                                  minItems: 1
+                                  maxItems: 8
+                                  type: array
+                                  description: "`DEVICE:COUNT` choices, in order."
+                                  items:
+                                    type: string
+                                    maxLength: 32
+                                after:
+                                  description: How long a pod may be unschedulable on each device. Default 2m.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
+                                      message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
+                        schedulerResources:
+                          description: "The hardware of the scheduler. Default: the run's `resources`."
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.gpu) ? 1 : 0) + (has(self.tpu) ? 1 : 0) <= 1"
+                              message: set at most one of gpu, tpu
+                            - rule: has(self.gpu) || !(has(self.partition) || has(self.gpuFallback))
+                              message: partition and gpuFallback need gpu to be set
+                          properties:
+                            cpu:
+                              description: "Cores to request: `1`, `0.5` or `500m`."
+                              x-kubernetes-preserve-unknown-fields: true
+                            memory:
+                              description: Memory to request. It is also the limit, unless `limits.memory` is set.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            limits:
+                              description: Limits above the requests.
+                              type: object
+                              properties:
+                                cpu:
+                                  description: The CPU limit. Without it there is none.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                memory:
+                                  description: The memory limit.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                      message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            disk:
+                              description: Ephemeral storage, as request and limit.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            shm:
+                              description: The size of `/dev/shm`. `auto` lets it use all the memory of the pod.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$|^auto$')
+                                  message: must be a size such as 512Mi or 2Gi, or auto (a lower-case m means thousandths of a byte; write Mi)
+                            gpu:
+                              description: A count of any NVIDIA GPU, or `DEVICE:COUNT` such as `T4:1`, in any case.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^[A-Za-z0-9][A-Za-z0-9 ._-]*(:[0-9]+)?$')
+                                  message: must be a count (1) or DEVICE:COUNT, such as T4:1 or "A100 80G:8"
+                            partition:
+                              description: A MIG partition of the device, such as `1g.5gb`.
+                              type: string
+                              maxLength: 32
+                            tpu:
+                              description: A TPU slice.
+                              type: object
+                              required:
+                                - type
+                              properties:
+                                type:
+                                  type: string
+                                  maxLength: 32
+                                  description: "The generation: `V5E`, `V5P` or `V6E`."
+                                topology:
+                                  description: "The slice, such as `2x2`. Default: the smallest."
+                                  type: string
+                                  maxLength: 32
+                            gpuFallback:
+                              description: Devices to try when no node has `gpu` free. Moving on spends no retry.
+                              type: object
+                              required:
+                                - devices
+                              properties:
+                                devices:
+                                  minItems: 1
+                                  maxItems: 8
+                                  type: array
+                                  description: "`DEVICE:COUNT` choices, in order."
+                                  items:
+                                    type: string
+                                    maxLength: 32
+                                after:
+                                  description: How long a pod may be unschedulable on each device. Default 2m.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
+                                      message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
+                    spark:
+                      description: A SparkApplication. The task is its driver.
+                      type: object
+                      required:
+                        - sparkVersion
+                      properties:
+                        sparkVersion:
+                          type: string
+                          maxLength: 32
+                          pattern: ^([3-9]|[1-9][0-9])\.[0-9]+\.[0-9]+\S*$
+                          description: The version of Spark in the image.
+                        executors:
+                          description: Executor pods. Default 1.
+                          type: integer
+                          minimum: 1
+                          maximum: 10000
+                        executorResources:
+                          description: "The hardware of each executor. Default: the run's `resources`."
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.gpu) ? 1 : 0) + (has(self.tpu) ? 1 : 0) <= 1"
+                              message: set at most one of gpu, tpu
+                            - rule: has(self.gpu) || !(has(self.partition) || has(self.gpuFallback))
+                              message: partition and gpuFallback need gpu to be set
+                          properties:
+                            cpu:
+                              description: "Cores to request: `1`, `0.5` or `500m`."
+                              x-kubernetes-preserve-unknown-fields: true
+                            memory:
+                              description: Memory to request. It is also the limit, unless `limits.memory` is set.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            limits:
+                              description: Limits above the requests.
+                              type: object
+                              properties:
+                                cpu:
+                                  description: The CPU limit. Without it there is none.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                memory:
+                                  description: The memory limit.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                      message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            disk:
+                              description: Ephemeral storage, as request and limit.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$')
+                                  message: must be a size such as 512Mi, 2Gi or 1G (a lower-case m means thousandths of a byte; write Mi)
+                            shm:
+                              description: The size of `/dev/shm`. `auto` lets it use all the memory of the pod.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^([0-9]+[.])?[0-9]+([kMGTP]|[KMGTP]i)?$|^auto$')
+                                  message: must be a size such as 512Mi or 2Gi, or auto (a lower-case m means thousandths of a byte; write Mi)
+                            gpu:
+                              description: A count of any NVIDIA GPU, or `DEVICE:COUNT` such as `T4:1`, in any case.
+                              x-kubernetes-int-or-string: true
+                              maxLength: 32
+                              minimum: 0
+                              x-kubernetes-validations:
+                                - rule: type(self) == int || self.matches('^[A-Za-z0-9][A-Za-z0-9 ._-]*(:[0-9]+)?$')
+                                  message: must be a count (1) or DEVICE:COUNT, such as T4:1 or "A100 80G:8"
+                            partition:
+                              description: A MIG partition of the device, such as `1g.5gb`.
+                              type: string
+                              maxLength: 32
+                            tpu:
+                              description: A TPU slice.
+                              type: object
+                              required:
+                                - type
+                              properties:
+                                type:
+                                  type: string
+                                  maxLength: 32
+                                  description: "The generation: `V5E`, `V5P` or `V6E`."
+                                topology:
+                                  description: "The slice, such as `2x2`. Default: the smallest."
+                                  type: string
+                                  maxLength: 32
+                            gpuFallback:
+                              description: Devices to try when no node has `gpu` free. Moving on spends no retry.
+                              type: object
+                              required:
+                                - devices
+                              properties:
+                                devices:
+                                  minItems: 1
+                                  maxItems: 8
+                                  type: array
+                                  description: "`DEVICE:COUNT` choices, in order."
+                                  items:
+                                    type: string
+                                    maxLength: 32
+                                after:
+                                  description: How long a pod may be unschedulable on each device. Default 2m.
+                                  x-kubernetes-int-or-string: true
+                                  maxLength: 32
+                                  minimum: 0
+                                  x-kubernetes-validations:
+                                    - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
+                                      message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
+                        mainClass:
+                          description: The class to run, when the application is a jar.
+                          type: string
+                          maxLength: 512
+                        sparkConf:
+                          description: Spark properties.
+                          type: object
+                          additionalProperties:
+                            type: string
+                        hadoopConf:
+                          description: Hadoop properties.
+                          type: object
+                          additionalProperties:
+                            type: string
+                    resource:
+                      description: Any custom resource, with conditions for success and failure.
+                      type: object
+                      required:
+                        - template
+                        - success
+                        - failure
+                      properties:
+                        template:
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                          description: The object that each attempt creates. Fields such as `{{inputs.NAME}}` are filled in.
+                        success:
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                              message: set exactly one of condition, field
+                            - rule: "!has(self.field) || has(self.values)"
+                              message: field needs values
+                          description: When the attempt has succeeded.
+                          properties:
+                            condition:
+                              description: The type of one of `status.conditions`.
+                              type: string
+                              minLength: 1
+                              maxLength: 316
+                            field:
+                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
+                              type: string
+                              maxLength: 256
+                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                            values:
+                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                              minItems: 1
+                              maxItems: 16
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 256
+                        failure:
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                              message: set exactly one of condition, field
+                            - rule: "!has(self.field) || has(self.values)"
+                              message: field needs values
+                          description: When the attempt has failed. It is looked at first.
+                          properties:
+                            condition:
+                              description: The type of one of `status.conditions`.
+                              type: string
+                              minLength: 1
+                              maxLength: 316
+                            field:
+                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
+                              type: string
+                              maxLength: 256
+                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                            values:
+                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                              minItems: 1
+                              maxItems: 16
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 256
+                        running:
+                          description: "When `timeout` begins. Default: as soon as the object exists."
+                          type: object
+                          x-kubernetes-validations:
+                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                              message: set exactly one of condition, field
+                            - rule: "!has(self.field) || has(self.values)"
+                              message: field needs values
+                          properties:
+                            condition:
+                              description: The type of one of `status.conditions`.
+                              type: string
+                              minLength: 1
+                              maxLength: 316
+                            field:
+                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
+                              type: string
+                              maxLength: 256
+                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                            values:
+                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                              minItems: 1
+                              maxItems: 16
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 256
+                        message:
+                          description: "The field that explains a failure. Default: the condition's message."
+                          type: string
+                          maxLength: 256
+                          pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                        outputs:
+                          description: For each output of the task, the field that holds it.
+                          type: object
+                          maxProperties: 64
+                          x-kubernetes-validations:
+                            - rule: self.all(key, key.matches('^[A-Za-z_][A-Za-z0-9_-]*$'))
+                              message: must be the name of one of the task's outputs
+                          additionalProperties:
+                            type: string
+                            maxLength: 256
+                            pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                        podTemplatePath:
+                          description: Where the object takes a pod template. The task's pod is put there.
+                          type: string
+                          maxLength: 256
+                          pattern: ^spec(\.[-\w]+|\[[0-9]+\])*$
+                        keep:
+                          description: Keeps a finished object until its run is deleted. Default false.
+                          type: boolean
                 resources:
                   description: The hardware of each attempt.
                   type: object
