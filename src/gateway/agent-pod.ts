@@ -1,4 +1,5 @@
 import type { V1Container, V1PodSpec, V1Volume } from '@kubernetes/client-node';
+import type { Wire } from '../kube/resource.ts';
 import { posix } from 'node:path';
 import { IMAGE_DIRECTORY, relocatedInstallation } from '../agent/installation.ts';
 import type { AgentConfig } from '../agent/protocol.ts';
@@ -29,7 +30,7 @@ function agentCommand(): string[] {
   return [`${DIRECTORY}/tini`, '-s', '--', ...withoutEnv, ...node, ...SMALL_HEAP, `${DIRECTORY}/agent.mjs`];
 }
 
-function volumes({ image, delivery }: AgentSettings): V1Volume[] {
+function volumes({ image, delivery }: AgentSettings): Wire<V1Volume>[] {
   const token = { audience: TOKEN_AUDIENCE, path: 'token', expirationSeconds: 3600 };
   return [
     { name: AGENT.name, ...(delivery === 'copy' ? { emptyDir: {} } : { image: { reference: image } }) },
@@ -62,7 +63,11 @@ function copyContainer(image: string, { resources = {}, securityContext = {} }: 
 }
 
 /** Makes the agent the primary container's program. What the task runs reaches it through the gateway. */
-export function addAgent(spec: V1PodSpec, options: AgentPodOptions, settings: AgentSettings): V1PodSpec {
+export function addAgent(
+  spec: Wire<V1PodSpec>,
+  options: AgentPodOptions,
+  settings: AgentSettings,
+): Wire<V1PodSpec> {
   const primary = spec.containers.find(({ name }) => name === options.primaryContainer);
   if (!primary) throw new Error(`the pod has no container named ${options.primaryContainer}`);
   const config: AgentConfig = {

@@ -2,6 +2,7 @@ import type { V1PodSpec } from '@kubernetes/client-node';
 import { Counter, Gauge } from 'prom-client';
 import { PROTOCOL_VERSION, type Reply, type Request } from '../agent/protocol.ts';
 import { inScope, type Context } from '../control/context.ts';
+import type { Wire } from '../kube/resource.ts';
 import { digest } from '../lib/hash.ts';
 import { Blocked } from '../runs/ports.ts';
 import type { Store } from '../store/store.ts';
@@ -82,7 +83,12 @@ export class Gateway implements Workers {
     }
     return {
       ...pod,
-      spec: addAgent(pod.spec as V1PodSpec, options, { ...gatewayUrl, ca, image, delivery: this.#delivery }),
+      spec: addAgent(pod.spec as Wire<V1PodSpec>, options, {
+        ...gatewayUrl,
+        ca,
+        image,
+        delivery: this.#delivery,
+      }),
     };
   }
 
