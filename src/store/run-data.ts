@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { parentOf, type TaskRun } from '../api/run.ts';
 import type { Json, JsonObject } from '../lib/json.ts';
 import { Blocked, type RunData } from '../runs/ports.ts';
@@ -12,14 +11,18 @@ import {
   type StoredInputs,
 } from './inputs.ts';
 import { inputsKey, outputsKey } from './layout.ts';
-import type { Store } from './store.ts';
+import { isKeySegment, type Store } from './store.ts';
+import { newToken } from './token.ts';
 
 /** A run's values, wherever they lie. Small ones never touch the store. */
 export class StoredRunData implements RunData {
   readonly #store: Store;
+  readonly #service: string | undefined;
 
-  constructor(store: Store) {
+  /** `service` is the `NAMESPACE/NAME` at which tokens are redeemed. */
+  constructor(store: Store, service?: string) {
     this.#store = store;
+    this.#service = service;
   }
 
   async inputs(run: TaskRun): Promise<JsonObject> {
@@ -50,7 +53,7 @@ export class StoredRunData implements RunData {
   }
 
   tokenFor(run: TaskRun): string {
-    return run.status?.stored?.token ?? randomBytes(32).toString('base64url');
+    return run.status?.stored?.token ?? newToken(this.#service);
   }
 
   async #storedInputs(run: TaskRun): Promise<StoredInputs | undefined> {
@@ -62,7 +65,7 @@ export class StoredRunData implements RunData {
     }
     // A child's inputs are stored before it exists, and so under its parent.
     for (const uid of [parentOf(run)?.uid, run.metadata.uid]) {
-      if (uid === undefined || !/^[0-9a-z][\w-]{0,63}$/.test(uid)) continue;
+      if (uid === undefined || !isKeySegment(uid)) continue;
       const data = await this.#store.get(inputsKey({ namespace: run.metadata.namespace, uid }, sha256));
       const stored = data && sha256Of(data) === sha256 && parseStoredInputs(data);
       if (stored) return stored;

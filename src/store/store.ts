@@ -1,4 +1,3 @@
-import { errorMessage } from '../lib/text.ts';
 import { Blocked } from '../runs/ports.ts';
 
 export interface StoredObject {
@@ -27,19 +26,29 @@ export interface Store {
   deleteFolder(folder: string): Promise<void>;
 }
 
+const DELETES_AT_ONCE = 16;
 const SEGMENT = /^[A-Za-z0-9][\w.-]{0,254}$/;
 
 export function isKeySegment(text: string): boolean {
   return SEGMENT.test(text);
 }
 
+export function isKey(text: string): boolean {
+  return text.split('/').every(isKeySegment);
+}
+
 /** Refuses what could leave the store, or mean different things on a disk and in a bucket. */
 export function checkKey(key: string): string {
-  if (!key.split('/').every(isKeySegment)) throw new Error(`${JSON.stringify(key)} is not a store key`);
+  if (!isKey(key)) throw new Error(`${JSON.stringify(key)} is not a store key`);
   return key;
 }
 
-export function unavailable(action: 'read' | 'written', cause: unknown, detail?: string): Blocked {
-  const message = `The operator's store cannot be ${action}: ${detail ?? errorMessage(cause)}`;
-  return new Blocked('StoreUnavailable', message, { cause });
+export async function deleteAll(store: Store, objects: readonly { key: string }[]): Promise<void> {
+  for (let start = 0; start < objects.length; start += DELETES_AT_ONCE) {
+    await Promise.all(objects.slice(start, start + DELETES_AT_ONCE).map(({ key }) => store.delete(key)));
+  }
+}
+
+export function unavailable(action: 'read' | 'written', cause: unknown, detail: string): Blocked {
+  return new Blocked('StoreUnavailable', `The operator's store cannot be ${action}: ${detail}`, { cause });
 }
