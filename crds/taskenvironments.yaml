@@ -5,8 +5,6 @@ metadata:
   name: taskenvironments.taskyard.dev
   labels:
     app.kubernetes.io/part-of: taskyard
-  annotations:
-    taskyard.dev/schema-hash: bcd3d488f313cdf7
 spec:
   group: taskyard.dev
   scope: Namespaced

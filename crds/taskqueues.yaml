@@ -5,8 +5,6 @@ metadata:
   name: taskqueues.taskyard.dev
   labels:
     app.kubernetes.io/part-of: taskyard
-  annotations:
-    taskyard.dev/schema-hash: 8abc5a29826371ad
 spec:
   group: taskyard.dev
   scope: Namespaced

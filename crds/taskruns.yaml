@@ -5,8 +5,6 @@ metadata:
   name: taskruns.taskyard.dev
   labels:
     app.kubernetes.io/part-of: taskyard
-  annotations:
-    taskyard.dev/schema-hash: 9741320087ff4b69
 spec:
   group: taskyard.dev
   scope: Namespaced
@@ -809,6 +807,9 @@ spec:
                       description: Moves to the next device.
                       type: integer
                       minimum: 0
+                arrival:
+                  description: The version at which it was first seen. It orders the runs of one second.
+                  type: string
                 clocks:
                   description: The waits of the current attempt, kept so that they survive a restart.
                   type: object

@@ -5,8 +5,6 @@ metadata:
   name: tasks.taskyard.dev
   labels:
     app.kubernetes.io/part-of: taskyard
-  annotations:
-    taskyard.dev/schema-hash: ec0f7f3d8ce13aa1
 spec:
   group: taskyard.dev
   scope: Namespaced

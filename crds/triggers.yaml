@@ -5,8 +5,6 @@ metadata:
   name: triggers.taskyard.dev
   labels:
     app.kubernetes.io/part-of: taskyard
-  annotations:
-    taskyard.dev/schema-hash: 31513b6c1a02061c
 spec:
   group: taskyard.dev
   scope: Namespaced

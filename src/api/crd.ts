@@ -1,11 +1,7 @@
 import { z } from 'zod';
 import type { KubeObject } from '../kube/resource.ts';
-import { digest } from '../lib/hash.ts';
 import { GROUP } from './labels.ts';
 import type { Kind } from './object.ts';
-
-/** Tells the operator whether the installed CRD is the one that it was built with. */
-export const SCHEMA_HASH_ANNOTATION = `${GROUP}/schema-hash`;
 
 export interface JsonSchema {
   type?: string;
@@ -66,12 +62,7 @@ export function rootSchema(kind: Kind<KubeObject>): JsonSchema {
   };
 }
 
-export function customResourceDefinition(kind: Kind<KubeObject>): {
-  apiVersion: string;
-  kind: string;
-  metadata: { name: string; labels: Record<string, string>; annotations: Record<string, string> };
-  spec: object;
-} {
+export function customResourceDefinition(kind: Kind<KubeObject>): object {
   const openAPIV3Schema = structural(rootSchema(kind));
   return {
     apiVersion: 'apiextensions.k8s.io/v1',
@@ -79,7 +70,6 @@ export function customResourceDefinition(kind: Kind<KubeObject>): {
     metadata: {
       name: `${kind.plural}.${GROUP}`,
       labels: { 'app.kubernetes.io/part-of': 'taskyard' },
-      annotations: { [SCHEMA_HASH_ANNOTATION]: digest(openAPIV3Schema, 16) },
     },
     spec: {
       group: GROUP,

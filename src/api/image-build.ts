@@ -55,7 +55,9 @@ const steps = {
   pipPackages: packages.optional().describe('Python packages, as pip takes them: `pandas==2.2.3`.'),
   npmPackages: packages.optional().describe('npm packages, which code in any directory can import.'),
   requirements: text.optional().describe('The text of a pip requirements file.'),
-  uvScript: text.optional().describe('A script with inline metadata (PEP 723). Its dependencies are installed.'),
+  uvScript: text
+    .optional()
+    .describe('A script with inline metadata (PEP 723). Its dependencies are installed.'),
   indexUrl: indexUrl.optional().describe('The index that replaces PyPI. `${NAME}` is a build secret.'),
   extraIndexUrls: z.array(indexUrl).max(16).optional().describe('Further indexes for pip.'),
   trustedHosts: z
@@ -69,7 +71,11 @@ const steps = {
     .optional()
     .describe('Indexes that pip may use over plain HTTP or without a valid certificate.'),
   pre: z.boolean().optional().describe('Lets pip choose pre-releases.'),
-  commands: z.array(text).max(64).optional().describe('Shell commands, run last, each in a layer of its own.'),
+  commands: z
+    .array(text)
+    .max(64)
+    .optional()
+    .describe('Shell commands, run last, each in a layer of its own.'),
   envVars: mapOf(
     z
       .string()
@@ -133,7 +139,8 @@ const STEP_FIELDS = Object.keys(steps) as (keyof typeof steps)[];
 
 const dockerfileStandsAlone: Rule<ImageBuild> = {
   cel: `!has(self.dockerfile) || !(${STEP_FIELDS.map((field) => `has(self.${field})`).join(' || ')})`,
-  holds: (recipe) => recipe.dockerfile === undefined || STEP_FIELDS.every((field) => recipe[field] === undefined),
+  holds: (recipe) =>
+    recipe.dockerfile === undefined || STEP_FIELDS.every((field) => recipe[field] === undefined),
   message: `dockerfile replaces ${STEP_FIELDS.join(', ')}; move those into it`,
 };
 

@@ -20,5 +20,8 @@ export const MANAGER = 'taskyard';
 /** Selects everything that the operator creates, so that it never caches other pods. */
 export const MANAGED_SELECTOR = `${Label.managedBy}=${MANAGER}`;
 
+/** On a run whose inputs are in the store: their SHA-256. */
+export const INPUTS_ANNOTATION = `${GROUP}/inputs-sha256`;
+
 /** Holds a pod until its outcome is recorded in its run. */
 export const OUTCOME_FINALIZER = `${GROUP}/outcome`;

@@ -72,7 +72,9 @@ const fieldPath = z
 const matcher = withRules(
   z.strictObject({
     condition: z.string().min(1).max(316).optional().describe('The type of one of `status.conditions`.'),
-    field: fieldPath.optional().describe('A path such as `status.phase` or `status.conditions[type=Ready].reason`.'),
+    field: fieldPath
+      .optional()
+      .describe('A path such as `status.phase` or `status.conditions[type=Ready].reason`.'),
     values: z
       .array(z.string().max(256))
       .min(1)
@@ -96,7 +98,9 @@ const resource = z.strictObject({
   success: matcher.describe('When the attempt has succeeded.'),
   failure: matcher.describe('When the attempt has failed. It is looked at first.'),
   running: matcher.optional().describe('When `timeout` begins. Default: as soon as the object exists.'),
-  message: fieldPath.optional().describe("The field that explains a failure. Default: the condition's message."),
+  message: fieldPath
+    .optional()
+    .describe("The field that explains a failure. Default: the condition's message."),
   outputs: mapOf(fieldPath, {
     pattern: '^[A-Za-z_][A-Za-z0-9_-]*$',
     message: "must be the name of one of the task's outputs",

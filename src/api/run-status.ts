@@ -86,6 +86,10 @@ export const runStatus = z.object({
   map: mapProgress.optional().describe('The progress of a map.'),
   attempts: z.array(attemptRecord).max(MAX_RECORDED_ATTEMPTS).optional().describe('The last 20 attempts.'),
   counters: counters.optional().describe('Totals over all attempts.'),
+  arrival: z
+    .string()
+    .optional()
+    .describe('The version at which it was first seen. It orders the runs of one second.'),
   clocks: clocks
     .optional()
     .describe('The waits of the current attempt, kept so that they survive a restart.'),

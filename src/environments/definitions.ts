@@ -18,7 +18,7 @@ export function clusterDefinitions(context: Context, environments: EnvironmentCo
     },
     configMap: async (ref) => {
       const found = await context.client.get(ConfigMaps, ref);
-      return found && (found.data ?? {});
+      return found && { ...found.binaryData, ...found.data };
     },
   };
 }

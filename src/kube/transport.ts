@@ -106,15 +106,17 @@ export class Transport {
       },
       resolve,
     );
-    const timer = setTimeout(
-      () => outgoing.destroy(new Error(`${request.method} ${request.path} timed out after ${timeoutMs} ms`)),
-      timeoutMs,
-    );
+    let response: http.IncomingMessage | undefined;
+    const timer = setTimeout(() => {
+      (response ?? outgoing).destroy(
+        new Error(`${request.method} ${request.path} timed out after ${timeoutMs} ms`),
+      );
+    }, timeoutMs);
     outgoing.on('error', reject).once('close', () => clearTimeout(timer));
     outgoing.end(request.body);
     let code = 0;
     try {
-      const response = await promise;
+      response = await promise;
       code = response.statusCode ?? 0;
       if (!timeBody && code < 300) clearTimeout(timer);
       return response;

@@ -6,10 +6,11 @@ const PATIENCE_MS = 200;
 const PROGRESS_PATIENCE_MS = 1000;
 const POOL_PATIENCE_MS = 2000;
 
-/** Whether a guarantee rests on the change: an attempt begins or ends, or the run ends. */
+/** Whether something rests on the change: an attempt begins or ends, the run ends, or a client gets its token. */
 function isCommitment(before: RunStatus | undefined, after: RunStatus): boolean {
   return (
     isFinalPhase(after.phase) ||
+    before?.stored?.token !== after.stored?.token ||
     before?.counters?.attempts !== after.counters?.attempts ||
     openAttempt(before)?.number !== openAttempt(after)?.number
   );
@@ -28,7 +29,10 @@ export class Drafts {
   readonly #byUid = new Map<string, { status: RunStatus; since: number }>();
 
   latest(run: TaskRun): RunStatus {
-    return this.#byUid.get(run.metadata.uid)?.status ?? run.status ?? { phase: 'Queued' };
+    return (
+      this.#byUid.get(run.metadata.uid)?.status ??
+      run.status ?? { phase: 'Queued', arrival: run.metadata.resourceVersion }
+    );
   }
 
   /** When `status` is to be written: never if it is the stored one, at or before `now` if it is due. */

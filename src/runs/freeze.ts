@@ -1,15 +1,18 @@
+import { Label } from '../api/labels.ts';
 import { describeProblems, schemaProblems, type Problem } from '../api/problem.ts';
 import type { RunReason } from '../api/reasons.ts';
 import type { RunConfig, Settings } from '../api/run-config.ts';
-import { runSpec, type TaskRun } from '../api/run.ts';
+import { parentOf, runSpec, type TaskRun } from '../api/run.ts';
 import { MAX_SOURCE_LENGTH, type Handler } from '../api/task.ts';
+import { objectKey } from '../kube/resource.ts';
 import { memoize } from '../lib/memoize.ts';
 import { checkInputs, configProblems, invalid, taskProblems } from './check.ts';
 import type { Failure } from './executor.ts';
-import { Blocked, type Definitions, type RunData } from './ports.ts';
+import { Blocked, type Definitions, type RunData, type RunRepository } from './ports.ts';
 import { resolveConfig } from './resolve.ts';
 
 export interface FreezeSources {
+  runs: Pick<RunRepository, 'get'>;
   definitions: Definitions;
   data: RunData;
   defaults: Settings;
@@ -30,13 +33,30 @@ function wait(reason: RunReason, message: string): Frozen {
 }
 
 /** Gathers everything that a run will ever need from other objects, so that later edits cannot reach it. */
-export async function freeze(
-  run: TaskRun,
-  { definitions, data, defaults, check }: FreezeSources,
-): Promise<Frozen> {
+export async function freeze(run: TaskRun, sources: FreezeSources): Promise<Frozen> {
   const malformed = invalid('InvalidSpec', schemaProblems(runSpec, run.spec));
-  if (malformed) return malformed;
+  const frozen = malformed ?? configOfMap(run, sources) ?? (await configFromDefinitions(run, sources));
+  if (frozen.kind !== 'ready') return frozen;
+  const { inputs, items } = await sources.data.given(run);
+  // Where the items are stored, the spec has only their count.
+  const map = run.spec.map && items ? { ...run.spec.map, items, count: undefined } : run.spec.map;
+  return checkInputs(frozen.config, inputs, map) ?? frozen;
+}
 
+/** An item of a map runs as the map was resolved, however late it starts. */
+function configOfMap(run: TaskRun, { runs }: FreezeSources): Frozen | undefined {
+  const owner = run.metadata.labels?.[Label.createdBy] === 'map' ? parentOf(run) : undefined;
+  const parent = owner && runs.get(objectKey({ namespace: run.metadata.namespace, name: owner.name }));
+  const isItem =
+    parent?.metadata.uid === owner?.uid && parent?.spec.map && parent.spec.task === run.spec.task;
+  const config = isItem ? parent.status?.resolved : undefined;
+  return config && { kind: 'ready', config };
+}
+
+async function configFromDefinitions(
+  run: TaskRun,
+  { definitions, defaults, check }: FreezeSources,
+): Promise<Frozen> {
   const { namespace } = run.metadata;
   const task = definitions.task({ namespace, name: run.spec.task })?.spec;
   if (!task) return wait('TaskNotFound', `Waiting for the Task ${run.spec.task} to be created.`);
@@ -62,8 +82,10 @@ export async function freeze(
     definitions,
   );
   return (
-    invalid('InvalidSpec', [...configProblems(config, run.spec.overrides), ...check(config)]) ??
-    checkInputs(config, await data.inputs(run), run.spec.map) ?? { kind: 'ready', config }
+    invalid('InvalidSpec', [...configProblems(config, run.spec.overrides), ...check(config)]) ?? {
+      kind: 'ready',
+      config,
+    }
   );
 }
 

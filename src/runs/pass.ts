@@ -1,3 +1,4 @@
+import { INPUTS_ANNOTATION } from '../api/labels.ts';
 import type { RunConfig } from '../api/run-config.ts';
 import { isFinalPhase, openAttempt, type RunStatus, type StoredData } from '../api/run-status.ts';
 import type { TaskRun } from '../api/run.ts';
@@ -52,6 +53,7 @@ export class Pass {
   }
 
   async advance(): Promise<void> {
+    if (this.#run.metadata.annotations?.[INPUTS_ANNOTATION]) this.#noteStored({});
     try {
       const config = this.status.resolved ?? (await this.#resolve());
       if (config) await (openAttempt(this.status) ? this.#followAttempt(config) : this.#beginAttempt(config));
@@ -74,6 +76,8 @@ export class Pass {
     if (frozen.kind === 'ready') this.status = to.resolved(this.status, frozen.config, Date.now());
     else if (frozen.kind === 'wait') this.status = to.waiting(this.status, frozen.reason, frozen.message);
     else this.#finish({ phase: 'Failed', reason: frozen.reason, message: frozen.message });
+    // The reports of a map's items can be read while it runs.
+    if (this.#run.spec.map && this.status.resolved?.report) this.#noteStored({});
     return this.status.resolved;
   }
 
@@ -180,7 +184,6 @@ export class Pass {
 
   #showBlocked({ reason, message }: Blocked): void {
     this.status = to.waiting(this.status, reason, message);
-    if (reason === 'WaitingForInputs') this.#noteStored({});
     const age = Date.now() - Date.parse(this.#run.metadata.creationTimestamp);
     this.#wakeAt(Date.now() + Math.min(Math.max(age / 10, 500), 10_000));
     // An open attempt may hold a result that cannot be stored yet, and must not time out over that.

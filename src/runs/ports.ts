@@ -9,7 +9,7 @@ import type { RunStatus, StoredData } from '../api/run-status.ts';
 import type { TaskRun } from '../api/run.ts';
 import type { Task } from '../api/task.ts';
 import type { ObjectRef } from '../kube/resource.ts';
-import type { JsonObject } from '../lib/json.ts';
+import type { Json, JsonObject } from '../lib/json.ts';
 
 /** Any port or executor may throw this. The run shows the cause, spends nothing and tries again. */
 export class Blocked extends Error {
@@ -83,6 +83,8 @@ export interface RunCache {
 export interface RunData {
   /** The inputs as given, without defaults. */
   inputs(run: TaskRun): Promise<JsonObject>;
+  /** The same, with a map's items, which are undefined for a map over `count` integers. */
+  given(run: TaskRun): Promise<{ inputs: JsonObject; items: Json[] | undefined }>;
   /** Stores outputs if they are large, and returns the status fields that hold or point to them. */
   saveOutputs(run: TaskRun, outputs: JsonObject): Promise<{ outputs?: JsonObject; outputsBytes?: number }>;
   /** The `status.stored.token` of the run: the one that it has, or a new one. */

@@ -1,0 +1,36 @@
+import * as fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { canonicalJson, parseJson, sameJson } from '../../../src/lib/json.ts';
+
+test.each([
+  '9223372036854775807',
+  '{"a":[-9007199254740993,1.5]}',
+  '{"id":"12345678901234567890"}',
+  '[1e+21]',
+])('%s comes back as it was written', (text) => expect(JSON.stringify(parseJson(text))).toBe(text));
+
+test('any 64-bit integer survives, with or without white space', () => {
+  const property = fc.property(
+    fc.bigInt(-(2n ** 63n), 2n ** 63n),
+    fc.constantFrom('', ' ', '\n'),
+    (value, gap) => {
+      expect(JSON.stringify(parseJson(`{"n":${gap}${value}}`))).toBe(`{"n":${value}}`);
+    },
+  );
+  fc.assert(property, { seed: 1 });
+});
+
+test('sameJson agrees with the canonical text', () => {
+  const value = fc.jsonValue({ maxDepth: 2 });
+  const property = fc.property(value, value, (a, b) => {
+    expect(sameJson(a, structuredClone(a))).toBe(true);
+    expect(sameJson(a, b)).toBe(canonicalJson(a) === canonicalJson(b));
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test('key order and undefined members do not count', () => {
+  expect(sameJson({ a: 1, b: undefined, c: 2 }, { c: 2, a: 1, d: undefined })).toBe(true);
+  expect(sameJson({ a: 1 }, { a: 1, b: null })).toBe(false);
+  expect(canonicalJson({ b: 1, a: { d: 1, c: 2 } })).toBe('{"a":{"c":2,"d":1},"b":1}');
+});
