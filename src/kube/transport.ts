@@ -99,7 +99,7 @@ export class Transport {
         headers: {
           accept: 'application/json',
           'user-agent': 'taskyard',
-          ...credentials.headers,
+          ...(credentials.headers as http.OutgoingHttpHeaders),
           ...request.headers,
         },
         signal: request.signal,

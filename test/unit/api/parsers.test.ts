@@ -27,15 +27,15 @@ describe('durations', () => {
     },
   );
 
-  test('whatever is accepted gives a valid date', () => {
+  test('whatever is accepted gives a valid date', async () => {
     const property = fc.property(nearMisses('0199.msdh-e '), (text) => {
       expect(new Date(Date.now() + (parseDuration(text) ?? 0)).toJSON()).not.toBeNull();
     });
-    fc.assert(property, fuzz);
+    await fc.assert(property, fuzz);
   });
 
-  test('formatting is undone by parsing', () => {
-    fc.assert(
+  test('formatting is undone by parsing', async () => {
+    await fc.assert(
       fc.property(fc.nat(), (millis) => parseDuration(formatDuration(millis)) === millis),
       fuzz,
     );
@@ -60,16 +60,16 @@ describe('quantities', () => {
     expect(cores.safeParse(value).error?.issues[0]?.message).toContain('500m');
   });
 
-  test('whatever a schema accepts has a finite value', () => {
+  test('whatever a schema accepts has a finite value', async () => {
     const property = fc.property(nearMisses('0159.eEmkKMGi+-'), (text) => {
       const accepted = size.safeParse(text).success || cores.safeParse(text).success;
       expect(Number.isFinite(parseQuantity(text) ?? (accepted ? NaN : 0))).toBe(true);
     });
-    fc.assert(property, fuzz);
+    await fc.assert(property, fuzz);
   });
 
-  test('formatting is undone by parsing', () => {
-    fc.assert(
+  test('formatting is undone by parsing', async () => {
+    await fc.assert(
       fc.property(fc.nat(), (n) => parseQuantity(formatBytes(n * 512)) === n * 512),
       fuzz,
     );
@@ -83,11 +83,11 @@ describe('templates', () => {
     expect(fillTemplate(text, () => 'no')).toBe(text);
   });
 
-  test('a value is inserted as it is, whatever it holds', () => {
+  test('a value is inserted as it is, whatever it holds', async () => {
     const values = fc.oneof(nearMisses("{}$&'`\\.a "), fc.constant('{{inputs.a}}'));
     const property = fc.property(values, (value) => {
       expect(fillTemplate('<{{ inputs.a }}|{{inputs.a}}>', () => value)).toBe(`<${value}|${value}>`);
     });
-    fc.assert(property, fuzz);
+    await fc.assert(property, fuzz);
   });
 });

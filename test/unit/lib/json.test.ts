@@ -9,7 +9,7 @@ test.each([
   '[1e+21]',
 ])('%s comes back as it was written', (text) => expect(JSON.stringify(parseJson(text))).toBe(text));
 
-test('any 64-bit integer survives, with or without white space', () => {
+test('any 64-bit integer survives, with or without white space', async () => {
   const property = fc.property(
     fc.bigInt(-(2n ** 63n), 2n ** 63n),
     fc.constantFrom('', ' ', '\n'),
@@ -17,16 +17,16 @@ test('any 64-bit integer survives, with or without white space', () => {
       expect(JSON.stringify(parseJson(`{"n":${gap}${value}}`))).toBe(`{"n":${value}}`);
     },
   );
-  fc.assert(property, { seed: 1 });
+  await fc.assert(property, { seed: 1 });
 });
 
-test('sameJson agrees with the canonical text', () => {
+test('sameJson agrees with the canonical text', async () => {
   const value = fc.jsonValue({ maxDepth: 2 });
   const property = fc.property(value, value, (a, b) => {
     expect(sameJson(a, structuredClone(a))).toBe(true);
     expect(sameJson(a, b)).toBe(canonicalJson(a) === canonicalJson(b));
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 test('key order and undefined members do not count', () => {

@@ -4,12 +4,12 @@ import { childName, labelValue } from '../../../src/lib/names.ts';
 
 const objectNames = fc.stringMatching(/^[a-z0-9]([-.]?[a-z0-9]){0,120}$/, { size: 'large' });
 
-test('every name gives a valid label value and a valid child name', () => {
+test('every name gives a valid label value and a valid child name', async () => {
   const property = fc.property(objectNames, (name) => {
     expect(labelValue(name)).toMatch(/^[a-z0-9]([-a-z0-9.]{0,61}[a-z0-9])?$/);
     expect(childName(name, 'abc-1')).toMatch(/^[a-z0-9][-a-z0-9]{0,56}-abc-1$/);
   });
-  fc.assert(property, { seed: 1 });
+  await fc.assert(property, { seed: 1 });
 });
 
 test('names that differ only past the cut, or in a dot, stay distinct', () => {
