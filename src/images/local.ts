@@ -6,7 +6,14 @@ import { delimiter, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { isExecutable } from './dockerfile.ts';
 import type { BuildPlan } from './plan.ts';
-import { credentialsIn, loginName, lookUp, parseImage, type Credentials, type DockerConfig } from './registry.ts';
+import {
+  credentialsIn,
+  loginName,
+  lookUp,
+  parseImage,
+  type Credentials,
+  type DockerConfig,
+} from './registry.ts';
 
 export const LOCAL_TOOLS = ['docker', 'buildah'] as const;
 export type LocalTool = (typeof LOCAL_TOOLS)[number];
@@ -48,7 +55,10 @@ function findTool(wanted: LocalTool | undefined): LocalTool {
 
 function askHelper(helper: string, host: string): Credentials | undefined {
   try {
-    const answer = execFileSync(`docker-credential-${helper}`, ['get'], { input: loginName(host), stdio: 'pipe' });
+    const answer = execFileSync(`docker-credential-${helper}`, ['get'], {
+      input: loginName(host),
+      stdio: 'pipe',
+    });
     const { Username, Secret } = JSON.parse(answer.toString()) as { Username: string; Secret: string };
     return { username: Username, password: Secret };
   } catch {
@@ -62,7 +72,9 @@ function savedLogin(host: string): Credentials | undefined {
   const { REGISTRY_AUTH_FILE, XDG_RUNTIME_DIR, DOCKER_CONFIG } = process.env;
   const files = [
     REGISTRY_AUTH_FILE ??
-      (XDG_RUNTIME_DIR ? join(XDG_RUNTIME_DIR, 'containers/auth.json') : `/run/containers/${process.getuid?.()}/auth.json`),
+      (XDG_RUNTIME_DIR
+        ? join(XDG_RUNTIME_DIR, 'containers/auth.json')
+        : `/run/containers/${process.getuid?.()}/auth.json`),
     join(DOCKER_CONFIG ?? join(homedir(), '.docker'), 'config.json'),
   ];
   for (const file of files.filter(existsSync)) {
@@ -79,7 +91,9 @@ function secretValues(plan: BuildPlan, given: Record<string, string> = {}): Reco
     plan.secrets.map(({ id, name, key }) => {
       const value = given[id] ?? process.env[id];
       if (value === undefined) {
-        throw new Error(`the build secret ${id} has no value; give it what the Secret ${name} holds under ${key}`);
+        throw new Error(
+          `the build secret ${id} has no value; give it what the Secret ${name} holds under ${key}`,
+        );
       }
       return [id, value];
     }),
@@ -133,7 +147,8 @@ export async function buildLocally(plan: BuildPlan, options: LocalBuildOptions):
       writeFile(join(directory, 'context', path), content, isExecutable(content) ? 0o755 : 0o644);
     }
     const mounts = Object.entries(secrets).map(
-      ([id, value], index) => `--secret=id=${id},src=${writeFile(join(directory, `secret-${index}`), value, 0o600)}`,
+      ([id, value], index) =>
+        `--secret=id=${id},src=${writeFile(join(directory, `secret-${index}`), value, 0o600)}`,
     );
     const flags = [...transport, ...mounts, `--platform=${platform}`, `--tag=${image}`];
     await execute(tool, ['build', ...flags, join(directory, 'context')], log);

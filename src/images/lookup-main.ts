@@ -32,7 +32,8 @@ async function main(): Promise<void> {
     const found = await lookUp(values.image, { login: login(), insecure: values.insecure });
     if (found.state === 'present') return writeFileSync(values.output, found.digest);
     if (!values.wait) return;
-    if (found.state === 'denied') throw new Error(`${found.message}; push the image, or check registrySecret`);
+    if (found.state === 'denied')
+      throw new Error(`${found.message}; push the image, or check registrySecret`);
     await pause(backoffDelay(round, 500, 15_000));
   }
 }

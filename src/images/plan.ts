@@ -52,7 +52,12 @@ function secretProblems(recipe: ImageBuild, secrets: SecretMount[]): Problem[] {
       return [problem(field, `${id} cannot be the name of a variable; set asEnvVar`)];
     }
     if (file && recipe.dockerfile !== undefined) {
-      return [problem(`${field}.mount`, `a dockerfile mounts its own secrets; use RUN --mount=type=secret,id=${id}`)];
+      return [
+        problem(
+          `${field}.mount`,
+          `a dockerfile mounts its own secrets; use RUN --mount=type=secret,id=${id}`,
+        ),
+      ];
     }
     return [];
   });
@@ -75,11 +80,17 @@ function indexProblems(recipe: ImageBuild, secrets: SecretMount[]): Problem[] {
 /** The mistakes in a recipe that its schema cannot see. */
 export function recipeProblems(recipe: ImageBuild): Problem[] {
   const secrets = (recipe.buildSecrets ?? []).map(secretMount);
-  const problems = [...fileProblems(recipe), ...secretProblems(recipe, secrets), ...indexProblems(recipe, secrets)];
+  const problems = [
+    ...fileProblems(recipe),
+    ...secretProblems(recipe, secrets),
+    ...indexProblems(recipe, secrets),
+  ];
   const script = recipe.uvScript === undefined ? undefined : readUvScript(recipe.uvScript);
   if (script && 'error' in script) return [...problems, problem('.uvScript', script.error)];
   if (Buffer.byteLength(Object.values(renderContext(recipe, script, secrets)).join('')) > MAX_CONTEXT_BYTES) {
-    problems.push(problem('', 'is larger than 240 KiB; put large files in the base, or fetch them in a command'));
+    problems.push(
+      problem('', 'is larger than 240 KiB; put large files in the base, or fetch them in a command'),
+    );
   }
   return problems;
 }

@@ -46,7 +46,10 @@ export function loginName(host: string): string {
 
 export function credentialsIn({ auths = {} }: DockerConfig, host: string): Credentials | undefined {
   const hostOf = (key: string): string | undefined =>
-    key.replace(/^https?:\/\//, '').split('/')[0]?.replace(/^(index|registry-1)\.docker\.io$/, DOCKER_HUB);
+    key
+      .replace(/^https?:\/\//, '')
+      .split('/')[0]
+      ?.replace(/^(index|registry-1)\.docker\.io$/, DOCKER_HUB);
   const { auth, username, password } = Object.entries(auths).find(([key]) => hostOf(key) === host)?.[1] ?? {};
   if (username && password) return { username, password };
   if (!auth) return undefined;
@@ -64,15 +67,22 @@ async function request(url: URL, method: string, authorization?: string): Promis
   try {
     response = await fetch(url, { method, headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
   } catch (error) {
-    throw new Error(`${url.origin} did not answer: ${errorMessage((error as Error).cause ?? error)}`, { cause: error });
+    throw new Error(`${url.origin} did not answer: ${errorMessage((error as Error).cause ?? error)}`, {
+      cause: error,
+    });
   }
   if (response.ok || [401, 403, 404].includes(response.status)) return response;
   throw new Error(`${url.origin} answered ${response.status}`);
 }
 
 /** Answers a `WWW-Authenticate` challenge: Basic, or a token from the service that it names. */
-async function authorize(challenge: string, repository: string, login?: Credentials): Promise<string | undefined> {
-  const parameter = (name: string): string | undefined => new RegExp(`\\b${name}="([^"]*)"`, 'i').exec(challenge)?.[1];
+async function authorize(
+  challenge: string,
+  repository: string,
+  login?: Credentials,
+): Promise<string | undefined> {
+  const parameter = (name: string): string | undefined =>
+    new RegExp(`\\b${name}="([^"]*)"`, 'i').exec(challenge)?.[1];
   const realm = parameter('realm');
   if (!/^bearer /i.test(challenge) || !realm) return login && basic(login);
   const url = new URL(realm);
@@ -85,13 +95,20 @@ async function authorize(challenge: string, repository: string, login?: Credenti
 }
 
 /** Rejects when the registry cannot say. `insecure` means plain HTTP. */
-export async function lookUp(image: string, options: { login?: Credentials; insecure?: boolean }): Promise<Lookup> {
+export async function lookUp(
+  image: string,
+  options: { login?: Credentials; insecure?: boolean },
+): Promise<Lookup> {
   const { host, repository, tag } = parseImage(image);
   const origin = `${options.insecure ? 'http' : 'https'}://${host === DOCKER_HUB ? 'registry-1.docker.io' : host}`;
   const url = new URL(`/v2/${repository}/manifests/${tag}`, origin);
   let response = await request(url, 'HEAD');
   if (response.status === 401) {
-    const authorization = await authorize(response.headers.get('www-authenticate') ?? '', repository, options.login);
+    const authorization = await authorize(
+      response.headers.get('www-authenticate') ?? '',
+      repository,
+      options.login,
+    );
     if (authorization) response = await request(url, 'HEAD', authorization);
   }
   if (response.status === 404) return { state: 'absent' };

@@ -10,7 +10,8 @@ export interface ScriptMetadata {
   extraIndexUrls: string[];
 }
 
-const UNSUPPORTED = 'the script is installed with pip, which can honour only `url`, `name` and `default` of tool.uv.index';
+const UNSUPPORTED =
+  'the script is installed with pip, which can honour only `url`, `name` and `default` of tool.uv.index';
 
 const index = z.strictObject(
   {
@@ -24,7 +25,9 @@ const index = z.strictObject(
 const metadata = z.object({
   dependencies: z.array(z.string().regex(/^[^-\s][^\r\n]*$/, 'must be a package')).default([]),
   'requires-python': z.string().optional(),
-  tool: z.object({ uv: z.strictObject({ index: z.array(index).optional() }, UNSUPPORTED).optional() }).optional(),
+  tool: z
+    .object({ uv: z.strictObject({ index: z.array(index).optional() }, UNSUPPORTED).optional() })
+    .optional(),
 });
 
 /** The TOML between `# /// script` and the last `# ///` of that comment, as PEP 723 has it. */
