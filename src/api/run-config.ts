@@ -31,6 +31,8 @@ export interface RunConfig
   task: string;
   environment: string;
   image: string;
+  /** The Secret for the registry of a built image. */
+  imagePullSecret?: string;
   /** The content of `podTemplate.ref`. */
   basePodTemplate?: V1PodTemplateSpec;
 }

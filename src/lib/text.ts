@@ -13,3 +13,11 @@ export function abbreviate(text: string, maxLength: number): string {
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
   return `${count} ${count === 1 ? noun : nouns}`;
 }
+
+const LOG_LINES = 20;
+
+/** A failure's message, followed by the last lines of the log if there are any. */
+export function withLogTail(message: string, log: string | undefined): string {
+  const lines = log?.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
+  return lines ? `${message.replace(/\.$/, '')}. Its log ends:\n${lines}` : message;
+}

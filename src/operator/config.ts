@@ -5,6 +5,8 @@ import { cacheOptions } from '../cache/options.ts';
 import { callOptions } from '../calls/options.ts';
 import { booleanFlag, durationFlag, listFlag, patternFlag, portFlag } from '../control/options.ts';
 import { gatewayOptions } from '../gateway/options.ts';
+import { imageOptions } from '../images/options.ts';
+import { podOptions } from '../pods/options.ts';
 import { queueOptions } from '../queues/options.ts';
 import { runOptions } from '../runs/options.ts';
 import { storeOptions } from '../store/options.ts';
@@ -55,6 +57,8 @@ const operatorOptions = {
 const configSchema = z.object({
   ...operatorOptions,
   ...runOptions,
+  ...podOptions,
+  ...imageOptions,
   ...queueOptions,
   ...gatewayOptions,
   ...storeOptions,

@@ -1,11 +1,17 @@
 import type { Problem } from '../api/problem.ts';
+import type { RunConfig } from '../api/run-config.ts';
 import { registerCache } from '../cache/register.ts';
 import { registerCalls } from '../calls/register.ts';
 import type { Context } from '../control/context.ts';
 import { EnvironmentController } from '../environments/controller.ts';
 import { clusterDefinitions } from '../environments/definitions.ts';
 import { Gateway } from '../gateway/gateway.ts';
+import { ImageController } from '../images/controller.ts';
 import { objectKey } from '../kube/resource.ts';
+import { podProblems } from '../pods/check.ts';
+import { PodExecutor } from '../pods/executor.ts';
+import { memoryOf } from '../pods/resources.ts';
+import { PodRuntime } from '../pods/runtime.ts';
 import { registerQueues } from '../queues/controller.ts';
 import { RunController } from '../runs/controller.ts';
 import { dataApi } from '../store/api.ts';
@@ -20,13 +26,17 @@ import type { Endpoints } from './http.ts';
 export async function wire(context: Context, config: Config): Promise<Endpoints['data']> {
   const runs = new RunController(context, config);
   const { wake } = runs;
-  const check = (): Problem[] => [];
+  const pods = new PodRuntime(context, config);
+  const images = new ImageController(context, config);
+  const check = (resolved: RunConfig): Problem[] => podProblems(resolved, pods.site);
 
   const environments = new EnvironmentController(context, {
-    check,
-    imageOf: ({ spec }) => ({ image: spec.image ?? config.defaultImage }),
+    check: (spec) => podProblems(spec, pods.site, 'spec'),
+    imageOf: (environment) =>
+      images.imageOf(environment) ?? { image: environment.spec.image ?? config.defaultImage },
     poolStatusOf: () => undefined,
   });
+  images.onChange((key) => environments.changed(key));
   const definitions = clusterDefinitions(context, environments);
   registerTasks(context, environments, runs.taskChanged);
 
@@ -38,7 +48,15 @@ export async function wire(context: Context, config: Config): Promise<Endpoints[
   registerCalls(context, config, { store, gateway });
   registerCollector(context, config, store);
 
-  runs.serve({ executors: [], definitions, admission, cache, data, check });
+  runs.serve({
+    executors: [new PodExecutor(pods, wake)],
+    definitions,
+    admission,
+    cache,
+    data,
+    check,
+    memoryOf,
+  });
 
   const { client, scope, log } = context;
   return dataApi({ client, scope, store, log, onUpload: (run) => wake(objectKey(run.metadata)) });

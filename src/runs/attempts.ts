@@ -55,6 +55,10 @@ export class Attempts {
     return record !== undefined && this.#executorOf(record)?.isActive(refTo(run, record)) === true;
   }
 
+  async logTail(run: TaskRun, record: AttemptRecord): Promise<string | undefined> {
+    return this.#executorOf(record)?.logTail?.(refTo(run, record));
+  }
+
   forget(run: TaskRun, deleted: boolean): void {
     for (const executor of this.#executors) executor.forget?.(run, deleted);
   }

@@ -53,16 +53,14 @@ function declarationProblems({ inputs = {}, handler }: TaskSpec): Problem[] {
   });
 }
 
-type Runnable = Parameters<typeof agentFeature>[0] & Pick<RunConfig, 'command' | 'script' | 'plugin'>;
-
-function entrypointProblems(config: Runnable, field: string): Problem[] {
+function entrypointProblems(config: RunConfig): Problem[] {
   const feature = agentFeature(config);
-  const hasCode = config.command?.length || config.script || config.handler;
+  const hasCode = config.command?.length || config.script || config.handler || config.plugin?.resource;
   return at(
-    field,
+    'command',
     feature &&
       !hasCode &&
-      `is needed with ${feature}, which cannot wrap the image's entrypoint; name it here`,
+      `is needed with ${feature}, which cannot wrap the image's entrypoint; name it in the Task`,
   );
 }
 
@@ -72,7 +70,6 @@ export function taskProblems(task: TaskSpec): Problem[] {
   return [
     ...argumentProblems(task),
     ...declarationProblems(task),
-    ...entrypointProblems(task, 'spec.command'),
     ...linkProblems(task.links, task.inputs, 'spec.links'),
   ];
 }
@@ -90,7 +87,7 @@ export function configProblems(config: RunConfig, overrides: Overrides = {}): Pr
         'cannot change in a warm container; add reusable: {enabled: false} to the overrides',
       ),
     ),
-    ...entrypointProblems(config, 'command'),
+    ...entrypointProblems(config),
     ...linkProblems(overrides.links, config.inputs, 'spec.overrides.links'),
     ...(config.cache?.ignoredInputs ?? []).flatMap((name) =>
       // An environment's list serves many tasks, so only the run's own must match.

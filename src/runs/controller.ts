@@ -10,7 +10,7 @@ import { reportRuns } from './reporting.ts';
 
 export type RunFeatures = Pick<
   RunServices,
-  'executors' | 'definitions' | 'admission' | 'cache' | 'data' | 'check'
+  'executors' | 'definitions' | 'admission' | 'cache' | 'data' | 'check' | 'memoryOf'
 >;
 
 function clusterRuns(context: Context): RunRepository {

@@ -121,6 +121,9 @@ export interface Executor {
    */
   release(attempt: AttemptRef): void | Promise<void>;
 
+  /** The end of an attempt's log, for a failure that the executor did not report itself. It never throws. */
+  logTail?(attempt: AttemptRef): Promise<string | undefined>;
+
   /** Tells of an attempt that an earlier operator left open, before anything new is reserved. */
   resume?(attempt: Attempt): void;
 

@@ -18,6 +18,8 @@ export interface FreezeSources {
   defaults: Settings;
   /** What the executors know to be wrong with a configuration. */
   check: (config: RunConfig) => Problem[];
+  /** The memory that an attempt really gets, which a pod template has a say in. */
+  memoryOf?: (config: RunConfig) => { request?: string; limit?: string };
 }
 
 export type Frozen =
@@ -55,7 +57,7 @@ function configOfMap(run: TaskRun, { runs }: FreezeSources): Frozen | undefined 
 
 async function configFromDefinitions(
   run: TaskRun,
-  { definitions, defaults, check }: FreezeSources,
+  { definitions, defaults, check, memoryOf }: FreezeSources,
 ): Promise<Frozen> {
   const { namespace } = run.metadata;
   const task = definitions.task({ namespace, name: run.spec.task })?.spec;
@@ -81,12 +83,17 @@ async function configFromDefinitions(
     namespace,
     definitions,
   );
-  return (
-    invalid('InvalidSpec', [...configProblems(config, run.spec.overrides), ...check(config)]) ?? {
-      kind: 'ready',
-      config,
-    }
-  );
+  const refusal = invalid('InvalidSpec', check(config));
+  if (refusal) return refusal;
+  if (config.onOutOfMemory && memoryOf) {
+    const { request: memory, limit } = memoryOf(config);
+    config.resources = {
+      ...config.resources,
+      memory,
+      limits: { ...config.resources?.limits, memory: limit },
+    };
+  }
+  return invalid('InvalidSpec', configProblems(config, run.spec.overrides)) ?? { kind: 'ready', config };
 }
 
 async function withReferences(

@@ -4,6 +4,7 @@ import { isFinalPhase, openAttempt, type RunStatus, type StoredData } from '../a
 import type { TaskRun } from '../api/run.ts';
 import { withDefaults } from '../api/values.ts';
 import type { JsonObject } from '../lib/json.ts';
+import { withLogTail } from '../lib/text.ts';
 import { earliest } from '../lib/time.ts';
 import type { Attempts } from './attempts.ts';
 import { attemptBound, runBound } from './bounds.ts';
@@ -64,6 +65,7 @@ export class Pass {
       if (!(error instanceof Blocked)) throw error;
       this.#showBlocked(error);
     }
+    if (this.status.phase === 'TimedOut') await this.#addLogTail();
   }
 
   /** The queue clock of a retry starts only when the last attempt's end is stored and it has stopped. */
@@ -175,6 +177,14 @@ export class Pass {
     const { outputs, outputsBytes } = await this.#services.data.saveOutputs(this.#run, values);
     this.status = { ...this.status, outputs };
     if (outputsBytes !== undefined) this.#noteStored({ outputsBytes });
+  }
+
+  async #addLogTail(): Promise<void> {
+    const { attempts, reason = 'Timeout', message = '' } = this.status;
+    const last = attempts?.at(-1);
+    if (!last?.startTime) return;
+    const log = await this.#services.attempts.logTail(this.#run, last);
+    this.status = to.waiting(this.status, reason, withLogTail(message, log));
   }
 
   #noteStored(change: Partial<StoredData>): void {

@@ -39,6 +39,7 @@ export function resolveConfig(taskName: string, image: string, layers: Layers): 
     task: taskName,
     environment: layers.task.environment,
     image,
+    imagePullSecret: layers.environment.imageBuild?.registrySecret,
     ...pick(layers.environment, ENVIRONMENT_FIELDS),
     ...pick(layers.task, TASK_FIELDS),
     ...settings,

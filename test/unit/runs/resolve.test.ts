@@ -55,7 +55,6 @@ test.each<[Partial<TaskSpec>, string]>([
   [{ command: ['echo', '{{inputs.nope}}'] }, 'spec.command[1]: names the input nope'],
   [{ inputs: { n: { type: 'integer', default: 'x' } } }, 'spec.inputs.n.default: must be an integer'],
   [{ inputs: { a: { type: 'any' }, A: { type: 'any' } } }, 'both $INPUT_A'],
-  [{ outputs: { n: { type: 'any' } } }, 'spec.command: is needed with outputs'],
   [
     { links: [{ name: 'l', url: 'https://example.com/{{run.nmae}}' }] },
     'spec.links[0].url: has no field run.nmae; use run.name',
@@ -85,6 +84,11 @@ test.each<[MapSpec, object, string]>([
 ])('the map %j with %j is refused', (map, inputs, message) => {
   const config = resolve({ task: { inputs: { word: { type: 'string' } } } });
   expect(checkInputs(config, { ...inputs }, map)?.message).toContain(message);
+});
+
+test("the agent cannot wrap an image's entrypoint", () => {
+  const config = resolve({ task: { script: undefined, outputs: { n: { type: 'any' } } } });
+  expect(describeProblems(configProblems(config))).toContain('command: is needed with outputs');
 });
 
 test('outputs are held against their types and the size limit', () => {
