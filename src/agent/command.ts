@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import type { Server } from 'node:net';
 import { join } from 'node:path';
-import { inputVariables, substituteInputs } from './inputs.ts';
+import { fillArgument, inputVariables } from './inputs.ts';
 import { parseJson } from '../lib/json.ts';
 import { identityVariables } from './assignment.ts';
 import type { Assignment, Running, Site } from './assignment.ts';
@@ -25,7 +25,7 @@ export async function prepareCommand(
   const path = (name: string): string => join(task.directory, name);
   const env = {
     ...site.env,
-    ...inputVariables(task.inputs),
+    ...inputVariables(task.inputs, program.kind === 'script' ? [program.source] : program.argv),
     // Reports and checkpoints are not kept unless the task declares them, but writing one is no error.
     TASKYARD_REPORT: path('report.html'),
     ...identityVariables(task),
@@ -46,7 +46,7 @@ export async function prepareCommand(
   const argv =
     program.kind === 'script'
       ? [...interpreterOf(program.source, site), path('script')]
-      : program.argv.map((argument) => substituteInputs(argument, task.inputs));
+      : program.argv.map((argument, index) => fillArgument(`command[${index}]`, argument, task.inputs));
   const server = await serveActions(env.TASKYARD_SOCKET, task);
 
   return () => {

@@ -10,6 +10,7 @@ import { prepareCommand } from './command.ts';
 import { failed } from './endings.ts';
 import type { Handlers } from './handlers.ts';
 import type { Action } from './hosts/protocol.ts';
+import { UnfitInput } from './inputs.ts';
 import { AttemptLog } from './logs.ts';
 import { DEFAULT_GRACE_MS, MAX_REPORT_BYTES, MAX_VALUE_BYTES } from './protocol.ts';
 import type { Attempt, Ending, Job, Reply, Request, Result, Values } from './protocol.ts';
@@ -78,7 +79,9 @@ export class Execution implements Assignment {
     const hasFiles = job.program.kind !== 'handler' || job.report || job.checkpoint;
     const timer = job.timeoutMs ? this.#startTimer(job.timeoutMs) : undefined;
     const raw = await this.#runCode(hasFiles).catch((error: unknown) =>
-      failed('AgentError', `The agent could not run the attempt: ${errorMessage(error)}`),
+      error instanceof UnfitInput
+        ? failed(error.reason, error.message)
+        : failed('AgentError', `The agent could not run the attempt: ${errorMessage(error)}`),
     );
     clearTimeout(timer);
     this.#ended = true;

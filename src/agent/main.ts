@@ -47,7 +47,8 @@ async function exit(): Promise<never> {
 }
 
 function recordResult(result: Result): void {
-  exitCode = 'outputs' in result ? 0 : result.failure.exitCode || 1;
+  if ('outputs' in result) exitCode = 0;
+  else exitCode = result.failure.exitCode || (result.failure.reason === 'Terminated' ? SIGTERM_EXIT_CODE : 1);
   try {
     writeFileSync(config.terminationLog, lastWords(result));
   } catch {

@@ -72,6 +72,8 @@ export const FAILURE_REASONS = [
   'TimedOut',
   // Trying again would change nothing.
   'NonRecoverable',
+  'InvalidInputs',
+  'InputsTooLarge',
   'InvalidOutputs',
   'OutputsTooLarge',
   // Not the task's doing.

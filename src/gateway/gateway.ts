@@ -4,6 +4,7 @@ import { PROTOCOL_VERSION, type Reply, type Request } from '../agent/protocol.ts
 import { inScope, type Context } from '../control/context.ts';
 import type { Wire } from '../kube/resource.ts';
 import { digest } from '../lib/hash.ts';
+import { pause } from '../lib/time.ts';
 import { Blocked } from '../runs/ports.ts';
 import type { Store } from '../store/store.ts';
 import { addAgent } from './agent-pod.ts';
@@ -17,6 +18,8 @@ import { GatewayServer } from './server.ts';
 import type { AgentPodOptions, Caller, CallServer, Worker, Workers } from './types.ts';
 
 const UPKEEP_INTERVAL_MS = 10 * 60_000;
+/** Agents redial within a second, but a Service takes longer to lead to a new operator. */
+const RETURN_ALLOWANCE_MS = 20_000;
 
 /** The operator's end of every agent: it puts agents into pods, and knows them when they call. */
 export class Gateway implements Workers {
@@ -27,6 +30,7 @@ export class Gateway implements Workers {
   #certificates: Certificates | undefined;
   #delivery: Delivery = 'copy';
   #calls: CallServer | undefined;
+  #listeningSince = 0;
 
   constructor(context: Context, options: GatewayOptions & { operatorNamespace: string }, store: Store) {
     this.#context = context;
@@ -58,6 +62,26 @@ export class Gateway implements Workers {
   get agentVersion(): string {
     const { agentImage, gatewayUrl } = this.#options;
     return digest([PROTOCOL_VERSION, agentImage, gatewayUrl, this.#certificates?.['ca.crt']], 12);
+  }
+
+  get address(): string {
+    return `${this.#options.gatewayUrl?.host}:${this.#options.gatewayUrl?.port}`;
+  }
+
+  get listeningSince(): number {
+    return this.#listeningSince;
+  }
+
+  /** Just after the operator's start, waits for a pod's agent to come back. At any other time it does not wait. */
+  async awaitReturn(podUid: string): Promise<void> {
+    const left = this.#listeningSince + RETURN_ALLOWANCE_MS - Date.now();
+    if (left <= 0 || this.worker(podUid)) return;
+    const returned = new AbortController();
+    const unsubscribe = this.onWorker(({ pod }) => {
+      if (pod.uid === podUid) returned.abort();
+    });
+    await pause(left, AbortSignal.any([returned.signal, this.#context.signal]));
+    unsubscribe();
   }
 
   worker(podUid: string): Worker | undefined {
@@ -96,6 +120,7 @@ export class Gateway implements Workers {
     const { log } = this.#context;
     await this.#upkeep();
     const port = await this.#server.listen(this.#options.gatewayPort);
+    this.#listeningSince = Date.now();
     log.info({ port, delivery: this.#delivery }, 'the gateway is listening');
     const timer = setInterval(() => {
       this.#upkeep().catch((error: unknown) =>

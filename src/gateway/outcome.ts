@@ -10,6 +10,8 @@ const MEANING: Record<FailureReason, [Failure['kind'], RunReason]> = {
   HostCrashed: ['user', 'Error'],
   TimedOut: ['user', 'Timeout'],
   NonRecoverable: ['permanent', 'NonRecoverable'],
+  InvalidInputs: ['permanent', 'InvalidInputs'],
+  InputsTooLarge: ['permanent', 'InputsTooLarge'],
   InvalidOutputs: ['permanent', 'InvalidOutputs'],
   OutputsTooLarge: ['permanent', 'OutputsTooLarge'],
   Terminated: ['system', 'WorkerLost'],

@@ -53,6 +53,13 @@ describe.concurrent('commands and scripts', () => {
     expect(failureOf(await runner.run(script(source)))).toMatchObject(failure);
   });
 
+  test('are told when an input that they name cannot be a variable', async ({ expect }) => {
+    await using runner = new TestRunner();
+    const inputs = { big: 'x'.repeat(200_000) };
+    outputsOf(await runner.run(script('true'), { inputs }));
+    expect(failureOf(await runner.run(script('echo $INPUT_BIG'), { inputs })).reason).toBe('InputsTooLarge');
+  });
+
   test('call tasks through $TASKYARD_CALL', async ({ expect }) => {
     await using runner = new TestRunner({ request: (_id, request) => Promise.resolve({ value: request }) });
     const result = await runner.run(
