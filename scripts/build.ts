@@ -27,6 +27,7 @@ function programs(): Promise<Output[]> {
   const entries = {
     operator: 'src/operator/main.ts',
     cli: 'src/cli/main.ts',
+    'image-lookup': 'src/images/lookup-main.ts',
     uninstall: 'src/uninstall/main.ts',
   };
   return bundle(entries, { ...forNode, splitting: true, keepNames: true, mainFields: ['module', 'main'] });

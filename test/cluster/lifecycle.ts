@@ -9,6 +9,7 @@ import { identify, isAlive } from './host/processes.ts';
 import { progress, tryRun, which } from './host/run.ts';
 import { isK3sRunning, startK3s, stopK3s } from './k3s.ts';
 import { isNativeRunning, startNative, stopNative } from './native/cluster.ts';
+import { replenishVolumes } from './native/volumes.ts';
 import { type Cluster, type ClusterKind, recordCluster, recordedCluster } from './state.ts';
 
 const drivers = {
@@ -35,6 +36,7 @@ export async function ensureCluster({ keep }: { keep: boolean }): Promise<Attach
           const owner = keep ? undefined : running ? running.owner : identify(process.pid);
           const local = { ...(running ?? (await start())), owner };
           recordCluster(local);
+          if (local.kind === 'native') await replenishVolumes();
           return local;
         });
   linkCheckout(cluster);

@@ -1,8 +1,15 @@
+import { build } from '../../scripts/build.ts';
 import { progress } from './host/run.ts';
+import { operatorImage } from './images/operator.ts';
+import { installOperator, instance } from './install.ts';
 import { ensureCluster, stopCluster } from './lifecycle.ts';
 
 async function up(): Promise<void> {
   await ensureCluster({ keep: true });
+  if (!instance) {
+    await build();
+    await installOperator(await operatorImage());
+  }
   progress(
     'The cluster is up. To use it:\n  export KUBECONFIG=$PWD/.cluster/kubeconfig PATH=$PWD/.cluster/bin:$PATH',
   );

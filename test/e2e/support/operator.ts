@@ -46,6 +46,8 @@ export class OperatorProcess {
       'gateway-port': gateway.port,
       'gateway-url': `tls://${gateway.inCluster}`,
       store: this.store,
+      // Other tests add nodes with a cloud's labels, which would change the platform that is detected.
+      platform: 'generic',
       ...settings,
     };
   }

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { instance } from '../../cluster/install.ts';
 
 /** What the global set-up tells the processes that run the tests. */
 export interface Session {
@@ -12,11 +13,7 @@ export interface Session {
 
 const VARIABLE = 'TEST_SESSION';
 
-/** Several checkouts can test their own operators on one cluster, each under a name of its own. */
-export const instance = process.env.TASKYARD_TEST_INSTANCE || undefined;
-
-/** The operator that the chart installs leaves alone every namespace with "--" in its name. */
-export const INSTALLED_OPERATOR_PATTERN = '^(?!.*--)';
+/** The shared operator leaves alone the namespaces that start with this. */
 export const UNSERVED_PREFIX = `${instance ?? 'test'}--own-`;
 
 export const randomSuffix = (): string => randomBytes(3).toString('hex');

@@ -1,10 +1,10 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from '../../../scripts/build.ts';
 import { KINDS } from '../../../src/api/kinds.ts';
 import type { KubeObject } from '../../../src/kube/resource.ts';
 import { operatorImage } from '../../cluster/images/operator.ts';
 import { ensureCluster, kubectl, projectRoot } from '../../cluster/index.ts';
+import { instance } from '../../cluster/install.ts';
 import { api } from './api.ts';
 import { sweepNamespaces } from './namespace.ts';
 import { startSharedOperator } from './shared-operator.ts';
@@ -27,7 +27,7 @@ async function setUpCluster(): Promise<Teardown> {
   await build();
   const { release } = await ensureCluster({ keep: false });
   try {
-    await ensureCrds();
+    if (instance) await ensureCrds();
     const stopOperator = await startSharedOperator(await operatorImage());
     return async () => {
       try {
@@ -49,7 +49,6 @@ async function ensureCrds(): Promise<void> {
   const areServed = () =>
     Promise.all(KINDS.map((kind) => api().list<KubeObject>(kind, { namespace: 'kube-public' })));
   if (await areServed().catch(() => false)) return;
-  if (!existsSync(join(projectRoot, 'crds'))) return;
   await kubectl(['apply', '--server-side', '--force-conflicts', '-f', join(projectRoot, 'crds')]);
   await waitFor(areServed);
 }
