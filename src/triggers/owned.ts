@@ -4,11 +4,15 @@ import type { Problem } from '../api/problem.ts';
 import { Tasks, type Task, type TaskSpec } from '../api/task.ts';
 import { Triggers, type InlineTrigger, type Trigger, type TriggerSpec } from '../api/trigger.ts';
 import type { Context } from '../control/context.ts';
+import type { Readiness } from '../control/status.ts';
+import type { Informer } from '../kube/informer.ts';
 import { controllerOf, controllerReference, objectKey, type Manifest } from '../kube/resource.ts';
 import { sameJson } from '../lib/json.ts';
 import { childName, labelValue } from '../lib/names.ts';
 import { triggerInputProblems } from './check.ts';
 import { scheduleProblems } from './schedule.ts';
+
+type WantedTrigger = Manifest<Trigger> & { metadata: { name: string } };
 
 export function ownedTriggerName(task: string, trigger: string): string {
   return childName(task, trigger, 253);
@@ -30,7 +34,7 @@ export function inlineTriggerProblems(task: TaskSpec): Problem[] {
 }
 
 /** None of the task's labels or annotations is copied: Argo CD would take the copy for its own, and prune it. */
-function wantedTriggers(task: Task): (Manifest<Trigger> & { metadata: { name: string } })[] {
+function wantedTriggers(task: Task): WantedTrigger[] {
   const { name, namespace } = task.metadata;
   return (task.spec.triggers ?? []).map((inline) => ({
     metadata: {
@@ -43,28 +47,28 @@ function wantedTriggers(task: Task): (Manifest<Trigger> & { metadata: { name: st
   }));
 }
 
-async function keep(
-  context: Context,
-  task: Task,
-  wanted: ReturnType<typeof wantedTriggers>[number],
-): Promise<void> {
-  const { client, triggers, events } = context;
+/** Why some schedule of the task has no Trigger: another object has its name. */
+export function triggerConflict(task: Task, triggers: Pick<Informer<Trigger>, 'get'>): Readiness | undefined {
+  const taken = wantedTriggers(task).find(({ metadata }) => {
+    const existing = triggers.get(metadata);
+    const owner = existing && controllerOf(existing);
+    // By name, because one that an earlier task of this name left behind is about to be collected.
+    return existing && !(owner?.kind === Tasks.kind && owner.name === task.metadata.name);
+  });
+  if (!taken) return undefined;
+  const message = `spec.triggers: the Trigger ${taken.metadata.name} exists and is not this task's. Delete it, or choose another name.`;
+  return { state: 'stalled', reason: 'TriggerNameTaken', message };
+}
+
+async function keep({ client, triggers }: Context, task: Task, wanted: WantedTrigger): Promise<void> {
   const existing = triggers.get(wanted.metadata);
   if (!existing) {
     triggers.remember(await client.create(Triggers, wanted));
-    return;
-  }
-  const owner = controllerOf(existing);
-  if (owner?.uid === task.metadata.uid) {
+  } else if (controllerOf(existing)?.uid === task.metadata.uid) {
     const spec = { ...wanted.spec, active: existing.spec.active };
     if (!sameJson(spec, existing.spec))
       triggers.remember(await client.update(Triggers, { ...existing, spec }));
-    return;
   }
-  // One that an earlier task of this name left behind is about to be collected.
-  if (owner?.kind === Tasks.kind && owner.name === task.metadata.name) return;
-  const message = `spec.triggers: the Trigger ${existing.metadata.name} exists and is not this task's. Delete it, or choose another name.`;
-  events.record(Tasks, task, { type: 'Warning', reason: 'TriggerNameTaken', message });
 }
 
 export function registerOwnedTriggers(context: Context): void {

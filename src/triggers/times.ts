@@ -30,10 +30,10 @@ const END_OF_TIME = Date.UTC(10_000, 0);
 export function fixedRateTimes(first: number, interval: number): Times {
   const passedBy = (instant: number): number => Math.max(Math.floor((instant - first) / interval) + 1, 0);
   return {
-    *after(instant) {
+    *after(instant): Generator<number, undefined> {
       for (let time = first + passedBy(instant) * interval; time < END_OF_TIME; time += interval) yield time;
     },
-    *backwards(from, to) {
+    *backwards(from, to): Generator<number, undefined> {
       for (let index = passedBy(to) - 1; index >= passedBy(from); index--) yield first + index * interval;
     },
     count: (from, to) => Math.max(passedBy(to) - passedBy(from), 0),
