@@ -36,7 +36,7 @@ interface End {
 function recordedEnd(pod: Pod, run: TaskRun): End | undefined {
   const number = Number(pod.metadata.labels?.[Label.attempt]);
   const attempts = run.status?.attempts ?? [];
-  const record = attempts.find((attempt) => attempt.number === number);
+  const record = attempts.find((attempt) => attempt.pod === pod.metadata.name || attempt.number === number);
   if (record?.completionTime) {
     return {
       at: Date.parse(record.completionTime),

@@ -1,12 +1,11 @@
 // Reads how a pod ended. A disruption comes before any exit code: it may be what caused that code.
 import type { RunReason } from '../api/reasons.ts';
 import type { Event, Pod } from '../kube/resource.ts';
+import { withLogTail } from '../lib/text.ts';
 import type { Failure, Outcome } from '../runs/executor.ts';
 import { isTerminal, podCondition, primaryName, primaryStatus, type ContainerStatus } from './pod.ts';
 
 type Termination = NonNullable<NonNullable<ContainerStatus['state']>['terminated']>;
-
-const LOG_LINES = 20;
 
 const DISRUPTIONS: Readonly<Record<string, RunReason>> = {
   PreemptionByScheduler: 'Preempted',
@@ -23,11 +22,6 @@ const KILLED = new Set([137, 143]);
 
 function system(reason: RunReason, message: string): Failure {
   return { kind: 'system', reason, message };
-}
-
-export function withLogTail(message: string, log: string | undefined): string {
-  const lines = log?.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
-  return lines ? `${message}. Its log ends:\n${lines}` : message;
 }
 
 /** The kubelet's own reason for ending or refusing the pod. */

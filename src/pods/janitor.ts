@@ -1,4 +1,4 @@
-import { Label, OUTCOME_FINALIZER } from '../api/labels.ts';
+import { GROUP, Label, OUTCOME_FINALIZER } from '../api/labels.ts';
 import { TaskRuns, type TaskRun } from '../api/run.ts';
 import type { Context } from '../control/context.ts';
 import { isNotFound } from '../kube/errors.ts';
@@ -8,8 +8,10 @@ import { decideCleanup, type Cleanup, type Retention } from './cleanup.ts';
 
 /** The pod of an attempt, also when it has been orphaned. Workers and the pods of Jobs are their owners' to tend. */
 function isAttemptPod(pod: Pod): boolean {
-  const labelled = pod.metadata.labels?.[Label.attempt] !== undefined;
-  return labelled && (owningRun(pod) !== undefined || controllerOf(pod) === undefined);
+  if (controllerOf(pod)) return owningRun(pod) !== undefined;
+  // The pods of a plugin may be created without an owner.
+  const { labels = {} } = pod.metadata;
+  return Label.attempt in labels && !(`${GROUP}/group` in labels);
 }
 
 function isHeld(pod: Pod): boolean {

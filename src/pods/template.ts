@@ -20,7 +20,7 @@ import { secretEnv, secretMounts, type Mount } from './secrets.ts';
 export const KUEUE_QUEUE_LABEL = 'kueue.x-k8s.io/queue-name';
 
 export type TemplateConfig = PodSettings &
-  Pick<RunConfig, 'environment' | 'image' | 'interruptible' | 'spot'>;
+  Pick<RunConfig, 'environment' | 'image' | 'imagePullSecret' | 'interruptible' | 'spot'>;
 
 export interface TemplateOptions {
   site?: Site;
@@ -58,7 +58,8 @@ function metadataOf(
 }
 
 function podSpecOf(config: TemplateConfig, queue: TemplateOptions['queue']): V1PodSpec {
-  const spec = userSpec(config);
+  const { imagePullSecret: name } = config;
+  const spec = overlay(userSpec(config), name === undefined ? {} : { imagePullSecrets: [{ name }] });
   return {
     automountServiceAccountToken: Boolean(spec.serviceAccountName || spec.serviceAccount),
     // Otherwise each Service in the namespace adds variables, which can shadow the task's own.
