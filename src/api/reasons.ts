@@ -24,6 +24,7 @@ export const RUN_REASONS = {
   PoolStarting:
     "Nothing, unless it lasts: the message and the environment's status say why no worker starts.",
   Starting: 'Nothing: images are being pulled and containers started.',
+  AgentNotConnected: "Let task pods reach the operator's gateway: check NetworkPolicies and `--gateway-url`.",
   Running: 'Nothing.',
   Completed: 'Nothing.',
   CacheHit: 'Nothing. Set `overwriteCache: true` to execute anyway.',

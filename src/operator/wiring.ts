@@ -5,6 +5,7 @@ import { registerCalls } from '../calls/register.ts';
 import type { Context } from '../control/context.ts';
 import { EnvironmentController } from '../environments/controller.ts';
 import { clusterDefinitions } from '../environments/definitions.ts';
+import { AgentPodExecutor } from '../gateway/executor.ts';
 import { Gateway } from '../gateway/gateway.ts';
 import { ImageController } from '../images/controller.ts';
 import { objectKey } from '../kube/resource.ts';
@@ -49,7 +50,7 @@ export async function wire(context: Context, config: Config): Promise<Endpoints[
   registerCollector(context, config, store);
 
   runs.serve({
-    executors: [new PodExecutor(pods, wake)],
+    executors: [new AgentPodExecutor(pods, gateway, wake), new PodExecutor(pods, wake)],
     definitions,
     admission,
     cache,

@@ -78,8 +78,6 @@ export class Pass {
     if (frozen.kind === 'ready') this.status = to.resolved(this.status, frozen.config, Date.now());
     else if (frozen.kind === 'wait') this.status = to.waiting(this.status, frozen.reason, frozen.message);
     else this.#finish({ phase: 'Failed', reason: frozen.reason, message: frozen.message });
-    // The reports of a map's items can be read while it runs.
-    if (this.#run.spec.map && this.status.resolved?.report) this.#noteStored({});
     return this.status.resolved;
   }
 
@@ -96,6 +94,8 @@ export class Pass {
     const place = await executor.reserve(attempt);
     if (place.state !== 'pending')
       this.status = to.attemptRecorded(this.status, config, executor.name, Date.now());
+    // A report can be read while it is being written, and after a timeout.
+    if (config.report && place.state === 'reserved') this.#noteStored({});
     await this.#takeIn(place.state === 'reserved' ? place.expected : place, config);
   }
 
