@@ -10,7 +10,8 @@ const FIRST_REDIAL_MS = 50;
 const MAX_REDIAL_MS = 1000;
 /** Each refusal cost the API server a token review. */
 const REFUSED_REDIAL_MS = 5000;
-const CONNECT_TIMEOUT_MS = 3000;
+/** Short at first, to get past an address that has gone dead, and then long enough for a throttled pod. */
+const CONNECT_TIMEOUTS_MS = [3000, 3000, 15_000];
 /** An operator restart is routine, and not worth a line in a task's log. */
 const COMPLAIN_AFTER_MS = 10_000;
 
@@ -29,6 +30,7 @@ export class Link {
   #delay = FIRST_REDIAL_MS;
   #downSince = Date.now();
   #lastComplaint = '';
+  #failedDials = 0;
   #closed = false;
 
   constructor(config: Pick<AgentConfig, 'host' | 'port' | 'ca' | 'tokenFile'>, listener: LinkListener) {
@@ -55,7 +57,10 @@ export class Link {
     const socket = connect({ host, port, ca, servername: GATEWAY_SERVER_NAME, minVersion: 'TLSv1.3' });
     this.#socket = socket;
     let problem = 'the connection closed';
-    let silence = setTimeout(() => socket.destroy(new Error('no answer')), CONNECT_TIMEOUT_MS);
+    let silence = setTimeout(
+      () => socket.destroy(new Error('no answer')),
+      CONNECT_TIMEOUTS_MS[this.#failedDials++ % CONNECT_TIMEOUTS_MS.length],
+    );
     let heartbeat: NodeJS.Timeout | undefined;
 
     socket.on('secureConnect', () => {
@@ -89,6 +94,7 @@ export class Link {
         }
         if (message.type === 'welcome') {
           this.#delay = FIRST_REDIAL_MS;
+          this.#failedDials = 0;
           this.#lastComplaint = '';
           heartbeat = setInterval(() => this.send({ type: 'ping' }), HEARTBEAT_MS);
         }

@@ -41,8 +41,8 @@ function isOverdue({ run, record, config }: Attempt, now: number): boolean {
 export class AgentPodExecutor extends PodExecutor {
   readonly #runtime: PodRuntime;
   readonly #gateway: Gateway;
-  /** By run UID, until the end is recorded. The agent holds a copy for as long. */
-  readonly #results = new Map<string, Result>();
+  /** By run UID and attempt id, until the end is recorded. The agent holds a copy for as long. */
+  readonly #results = new Map<string, Map<string, Result>>();
 
   constructor(runtime: PodRuntime, gateway: Gateway, wake: WakeRun) {
     super(runtime, wake, {
@@ -62,12 +62,15 @@ export class AgentPodExecutor extends PodExecutor {
 
   override release(attempt: AttemptRef): void {
     const { run, id, number } = attempt;
-    if (this.#results.get(run.metadata.uid)?.id === id) this.#results.delete(run.metadata.uid);
+    this.#results.get(run.metadata.uid)?.delete(id);
     const pod = this.podOf(attempt);
     const worker = pod && this.#gateway.worker(pod.metadata.uid);
-    if (worker?.holds.get(id) === 'finished') worker.ack([id]);
+    if (!worker?.holds.has(id)) return;
+    // Only an attempt on a node that was given up can still be running beside its successor.
+    const superseded = run.status?.attempts?.at(-1)?.number !== number;
+    if (superseded || worker.holds.get(id) === 'finished') worker.ack([id]);
     // The janitor stops the pod. Until then the attempt may still store a checkpoint for the next.
-    else worker?.adopt(identityOf(run), [{ id, number }]);
+    else worker.adopt(identityOf(run), [{ id, number }]);
   }
 
   override forget(run: TaskRun, deleted?: boolean): void {
@@ -91,7 +94,8 @@ export class AgentPodExecutor extends PodExecutor {
     worker.on('results', ([result]) => {
       const run = ownRun();
       if (!run || !result) return;
-      this.#results.set(run.metadata.uid, result);
+      const results = this.#results.get(run.metadata.uid) ?? new Map<string, Result>();
+      this.#results.set(run.metadata.uid, results.set(result.id, result));
       // The pod's status will decide, and has nothing to show until the agent has exited.
       if (wasInterrupted(result)) worker.ack([result.id]);
       wakeOwner();
@@ -102,8 +106,7 @@ export class AgentPodExecutor extends PodExecutor {
   }
 
   #resultOf({ run, id }: Attempt, pod: Pod | undefined): Result | undefined {
-    const result = this.#results.get(run.metadata.uid);
-    return result?.id === id ? result : pod && lastWordsOf(pod, id);
+    return this.#results.get(run.metadata.uid)?.get(id) ?? (pod && lastWordsOf(pod, id));
   }
 
   async #refine(seen: Observation, attempt: Attempt, pod: Pod | undefined): Promise<Observation> {

@@ -155,6 +155,45 @@ test.concurrent('a result survives an operator that is down when the task ends, 
   expect(await ns.logs(kept)).toMatch(/^started\n(?!.*started)/s);
 });
 
+test.concurrent('a task that ended in time while the operator was down does not time out', async ({
+  startOperator,
+  expect,
+}) => {
+  const operator = await startOperator();
+  const { ns } = operator;
+  await ns.apply(
+    environment('e', { image: BUSYBOX }),
+    task('t', { environment: 'e', script: `${UNTIL_SIGNALLED}; echo done`, report: true, timeout: 600 }),
+    taskRun('r', { task: 't' }),
+  );
+  const { attempts } = (await ns.running('r')).status;
+  const pod = await printed(ns, 'r', 'started');
+  await operator.kill();
+  await letGo(ns, pod);
+  await printed(ns, 'r', 'done');
+  // Stands in for an outage longer than the timeout.
+  const startTime = new Date(Date.now() - 3_600_000).toISOString();
+  await ns.patch(
+    TaskRuns,
+    'r',
+    { status: { attempts: [{ ...attempts![0], startTime }] } },
+    { subresource: 'status' },
+  );
+  await operator.start();
+  expect((await ns.succeeded('r')).status.attempts).toHaveLength(1);
+});
+
+test.concurrent('a script gets inputs that are too large for a plain pod', async ({ ns, expect }) => {
+  await ns.apply(
+    environment('e', { image: BUSYBOX }),
+    task('t', { environment: 'e', inputs: { s: { type: 'string' } }, script: 'wc -c < $TASKYARD_INPUTS' }),
+    taskRun('r', { task: 't', inputs: { s: 'x'.repeat(300_000) } }),
+  );
+  await ns.succeeded('r');
+  await printed(ns, 'r', '300008');
+  expect((await ns.get(TaskRuns, 'r')).status!.attempts).toMatchObject([{ executor: 'agent' }]);
+});
+
 test.concurrent('an evicted training loop resumes from its checkpoint', async ({ ns, expect }) => {
   const [environmentYaml, taskYaml] = (await readFile('examples/checkpoints.yaml', 'utf8')).split('---\n');
   await ns.apply(

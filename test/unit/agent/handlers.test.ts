@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { afterAll, describe, test } from 'vitest';
 import type { Reply, Request } from '../../../src/agent/protocol.ts';
 import { parseJson, type JsonObject } from '../../../src/lib/json.ts';
@@ -115,6 +116,25 @@ test.concurrent('an error in a Node callback fails only the attempt that set it'
     reason: 'Exception',
     errorType: 'TypeError',
   });
+});
+
+test.concurrent('a Python handler in an image without Python says what is missing', async ({ expect }) => {
+  await using bare = new TestRunner({ env: { PATH: '/no/such' } });
+  bare.preload('python');
+  expect(failureOf(await bare.run(python('')))).toMatchObject({
+    reason: 'StartError',
+    message: expect.stringContaining('"python3"'),
+  });
+});
+
+test.concurrent('a host in another language needs only the line protocol', async ({ expect }) => {
+  const host = `${runner.directory}/host.sh`;
+  const reply = '{"type":"return","id":"a","value":"from sh"}';
+  writeFileSync(host, `#!/bin/sh\nread define <&3; read run <&3; echo '${reply}' >&3; cat <&3`, {
+    mode: 0o755,
+  });
+  await using custom = new TestRunner({ env: { PATH: process.env['PATH'], TASKYARD_HANDLER_HOST: host } });
+  expect(outputsOf(await custom.run(python(''), {}, { id: 'a' }))).toEqual({ result: 'from sh' });
 });
 
 test.concurrent('plain Python handlers run side by side', async ({ expect }) => {
