@@ -2,10 +2,17 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generatedFiles } from './generated-files.ts';
+import { deployFiles } from './install-files.ts';
 
-for (const [path, content] of await generatedFiles()) {
-  const file = join(import.meta.dirname, '..', path);
-  mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(file, content);
-  console.log(path);
+function write(files: ReadonlyMap<string, string>): void {
+  for (const [path, content] of files) {
+    const file = join(import.meta.dirname, '..', path);
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, content);
+    console.log(path);
+  }
 }
+
+write(await generatedFiles());
+// Helm reads the chart from the disk, so this comes second.
+write(deployFiles());

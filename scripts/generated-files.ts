@@ -1,7 +1,8 @@
 import { stringify } from 'yaml';
 import { customResourceDefinition } from '../src/api/crd.ts';
 import { KINDS } from '../src/api/kinds.ts';
-import { fieldReference, reasonReference } from './reference.ts';
+import { chartFiles } from './install-files.ts';
+import { fieldReference, flagReference, reasonReference } from './reference.ts';
 
 /** The content of each generated file, by its path in the repository. */
 export async function generatedFiles(): Promise<Map<string, string>> {
@@ -16,5 +17,6 @@ export async function generatedFiles(): Promise<Map<string, string>> {
     files.set(`docs/reference/${kind.kind.toLowerCase()}.md`, fieldReference(kind));
   }
   files.set('docs/reference/reasons.md', reasonReference());
-  return files;
+  files.set('docs/reference/flags.md', flagReference());
+  return new Map([...files, ...chartFiles(files)]);
 }

@@ -20,6 +20,7 @@ import { registerCollector } from '../store/collector.ts';
 import { openStore } from '../store/open.ts';
 import { StoredRunData } from '../store/run-data.ts';
 import { registerTasks } from '../tasks/controller.ts';
+import { registerTriggers } from '../triggers/controller.ts';
 import type { Config } from './config.ts';
 import type { Endpoints } from './http.ts';
 
@@ -40,6 +41,7 @@ export async function wire(context: Context, config: Config): Promise<Endpoints[
   images.onChange((key) => environments.changed(key));
   const definitions = clusterDefinitions(context, environments);
   registerTasks(context, environments, runs.taskChanged);
+  registerTriggers(context, { defaults: config.runDefaults, check });
 
   const store = await openStore(config);
   const data = new StoredRunData(store, config.dataService);

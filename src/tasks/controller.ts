@@ -6,6 +6,7 @@ import type { EnvironmentController } from '../environments/controller.ts';
 import type { OwnState } from '../environments/readiness.ts';
 import { objectKey } from '../kube/resource.ts';
 import { taskProblems } from '../runs/check.ts';
+import { triggerConflict } from '../triggers/owned.ts';
 
 export function taskReadiness({ spec }: Task, environment: OwnState | undefined): Readiness {
   const problems = taskProblems(spec);
@@ -36,7 +37,9 @@ export function registerTasks(
     const task = context.tasks.get(key);
     if (!task) return;
     const environment = context.environments.get(environmentKey(task));
-    const readiness = taskReadiness(task, environment && environments.stateOf(environment));
+    const readiness =
+      triggerConflict(task, context.triggers) ??
+      taskReadiness(task, environment && environments.stateOf(environment));
     await saveStatus(context, context.tasks, task, conditionsFor(task, readiness, Date.now()));
   });
   const changed = (key: string): void => {
@@ -45,5 +48,8 @@ export function registerTasks(
   };
   const tasksIn = context.tasks.index((task) => [environmentKey(task)]);
   context.tasks.onChange(({ key }) => changed(key));
+  context.triggers.onChange(({ object: { metadata, spec }, previous, deleted }) => {
+    if (!previous || deleted) queue.add(objectKey({ namespace: metadata.namespace, name: spec.task }));
+  });
   environments.onChange((key) => tasksIn(key).forEach(({ metadata }) => changed(objectKey(metadata))));
 }

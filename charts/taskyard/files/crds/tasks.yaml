@@ -230,12 +230,14 @@ spec:
                     x-kubernetes-validations:
                       - rule: "(has(self.cron) ? 1 : 0) + (has(self.fixedRate) ? 1 : 0) == 1"
                         message: set exactly one of cron, fixedRate
+                      - rule: "!has(self.timeZone) || !has(self.fixedRate)"
+                        message: timeZone goes with cron; for a fixed rate, put the offset in startTime
                     properties:
                       name:
                         type: string
                         maxLength: 63
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
-                        description: Names the Trigger, after the task.
+                        description: The Trigger is named `TASK-NAME`.
                       autoActivate:
                         description: The first value of the Trigger's `active`. Default true.
                         type: boolean
@@ -244,9 +246,22 @@ spec:
                         type: string
                         maxLength: 255
                       cron:
-                        description: Five cron fields, or a name such as `@daily`.
+                        description: Five cron fields, or `@minutely`, `@hourly`, `@daily`, `@weekly`, `@monthly` or `@yearly`.
                         type: string
                         maxLength: 253
+                        x-kubernetes-validations:
+                          - rule: "!self.matches(r'^\\s*$')"
+                            message: is empty; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                          - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){0,2}\\s*$')"
+                            message: has too few fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                          - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){3}\\s*$')"
+                            message: has four fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                          - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){5}\\s*$')"
+                            message: has six fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily. For seconds, use fixedRate
+                          - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){6,}\\s*$')"
+                            message: has too many fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                          - rule: "!self.matches(r'TZ=')"
+                            message: cannot name a zone; set timeZone instead
                       timeZone:
                         description: The IANA zone of `cron`. Default UTC.
                         type: string
@@ -256,15 +271,18 @@ spec:
                         type: object
                         required:
                           - interval
+                        x-kubernetes-validations:
+                          - rule: "type(self.interval) == int ? self.interval > 0 : !self.interval.matches('^[0.smhd]*$|^[0-9]{1,3}ms$')"
+                            message: interval must be at least one second
                         properties:
                           interval:
                             x-kubernetes-int-or-string: true
                             maxLength: 32
                             minimum: 0
                             pattern: ^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$
-                            description: The time between firings.
+                            description: The time between firings, at least one second.
                           startTime:
-                            description: "The first firing. Default: one interval after activation."
+                            description: "Times are this plus whole intervals. Default: one interval after activation."
                             type: string
                             format: date-time
                       inputs:
@@ -274,6 +292,7 @@ spec:
                       triggerTimeInput:
                         description: "The input that gets the scheduled time, in UTC. Default: `trigger_time`, if the task has it."
                         type: string
+                        minLength: 1
                         maxLength: 63
                       overrides:
                         description: The overrides of each run.
@@ -646,20 +665,30 @@ spec:
                               type: string
                               maxLength: 100000
                       overwriteCache:
-                        description: Each run executes and replaces its cache entry.
+                        description: Each run executes and replaces its cache entry. Default false.
                         type: boolean
                       labels:
                         description: Labels for each run.
                         type: object
+                        maxProperties: 64
+                        x-kubernetes-validations:
+                          - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                            message: a key must be at most 63 letters, digits, -, _ and ., after an optional prefix such as example.com/
                         additionalProperties:
                           type: string
+                          maxLength: 63
+                          pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
                       annotations:
                         description: Annotations for each run.
                         type: object
+                        maxProperties: 64
+                        x-kubernetes-validations:
+                          - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                            message: a key must be at most 63 letters, digits, -, _ and ., after an optional prefix such as example.com/
                         additionalProperties:
                           type: string
                       concurrencyPolicy:
-                        description: What to do when an earlier run has not finished. Default `Allow`.
+                        description: "While an earlier run is unfinished: run beside it, skip the time, abort that run, or wait for it. Default `Allow`."
                         type: string
                         enum:
                           - Allow
@@ -669,6 +698,9 @@ spec:
                       catchUp:
                         description: What to do about times that passed while the operator was down.
                         type: object
+                        x-kubernetes-validations:
+                          - rule: "!has(self.window) || !has(self.policy) || self.policy != 'none'"
+                            message: window has no effect with policy none; remove one of them
                         properties:
                           policy:
                             description: Which missed times fire. Default `latest`.
@@ -678,17 +710,17 @@ spec:
                               - all
                               - none
                           window:
-                            description: Missed times older than this never fire.
+                            description: "Missed times older than this never fire. Default: any age, but at most the last 1000 times."
                             x-kubernetes-int-or-string: true
                             maxLength: 32
                             minimum: 0
                             pattern: ^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$
                       successfulRunsHistoryLimit:
-                        description: Succeeded runs to keep.
+                        description: Succeeded runs to keep. Default 3.
                         type: integer
                         minimum: 0
                       failedRunsHistoryLimit:
-                        description: Other finished runs to keep.
+                        description: Failed, timed-out and aborted runs to keep. Default 3.
                         type: integer
                         minimum: 0
                 cache:

@@ -27,12 +27,28 @@ spec:
         - name: Task
           type: string
           jsonPath: .spec.task
+        - name: Schedule
+          type: string
+          jsonPath: .status.schedule
+        - name: Active
+          type: boolean
+          jsonPath: .status.active
+        - name: Last
+          type: date
+          jsonPath: .status.lastFireTime
+        - name: Next
+          type: string
+          jsonPath: .status.nextFireTime
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
         - name: Reason
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Last run
+          type: string
+          jsonPath: .status.lastRun
+          priority: 1
         - name: Age
           type: date
           jsonPath: .metadata.creationTimestamp
@@ -59,6 +75,8 @@ spec:
               x-kubernetes-validations:
                 - rule: "(has(self.cron) ? 1 : 0) + (has(self.fixedRate) ? 1 : 0) == 1"
                   message: set exactly one of cron, fixedRate
+                - rule: "!has(self.timeZone) || !has(self.fixedRate)"
+                  message: timeZone goes with cron; for a fixed rate, put the offset in startTime
               properties:
                 task:
                   type: string
@@ -73,9 +91,22 @@ spec:
                   type: string
                   maxLength: 255
                 cron:
-                  description: Five cron fields, or a name such as `@daily`.
+                  description: Five cron fields, or `@minutely`, `@hourly`, `@daily`, `@weekly`, `@monthly` or `@yearly`.
                   type: string
                   maxLength: 253
+                  x-kubernetes-validations:
+                    - rule: "!self.matches(r'^\\s*$')"
+                      message: is empty; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                    - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){0,2}\\s*$')"
+                      message: has too few fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                    - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){3}\\s*$')"
+                      message: has four fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                    - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){5}\\s*$')"
+                      message: has six fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily. For seconds, use fixedRate
+                    - rule: "!self.matches(r'^\\s*[^@=\\s]+(\\s+\\S+){6,}\\s*$')"
+                      message: has too many fields; give five (minute hour day-of-month month day-of-week) or a name such as @daily
+                    - rule: "!self.matches(r'TZ=')"
+                      message: cannot name a zone; set timeZone instead
                 timeZone:
                   description: The IANA zone of `cron`. Default UTC.
                   type: string
@@ -85,6 +116,9 @@ spec:
                   type: object
                   required:
                     - interval
+                  x-kubernetes-validations:
+                    - rule: "type(self.interval) == int ? self.interval > 0 : !self.interval.matches('^[0.smhd]*$|^[0-9]{1,3}ms$')"
+                      message: interval must be at least one second
                   properties:
                     interval:
                       x-kubernetes-int-or-string: true
@@ -93,9 +127,9 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
                           message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
-                      description: The time between firings.
+                      description: The time between firings, at least one second.
                     startTime:
-                      description: "The first firing. Default: one interval after activation."
+                      description: "Times are this plus whole intervals. Default: one interval after activation."
                       type: string
                       format: date-time
                 inputs:
@@ -105,6 +139,7 @@ spec:
                 triggerTimeInput:
                   description: "The input that gets the scheduled time, in UTC. Default: `trigger_time`, if the task has it."
                   type: string
+                  minLength: 1
                   maxLength: 63
                 overrides:
                   description: The overrides of each run.
@@ -509,20 +544,30 @@ spec:
                         type: string
                         maxLength: 100000
                 overwriteCache:
-                  description: Each run executes and replaces its cache entry.
+                  description: Each run executes and replaces its cache entry. Default false.
                   type: boolean
                 labels:
                   description: Labels for each run.
                   type: object
+                  maxProperties: 64
+                  x-kubernetes-validations:
+                    - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                      message: a key must be at most 63 letters, digits, -, _ and ., after an optional prefix such as example.com/
                   additionalProperties:
                     type: string
+                    maxLength: 63
+                    pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
                 annotations:
                   description: Annotations for each run.
                   type: object
+                  maxProperties: 64
+                  x-kubernetes-validations:
+                    - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                      message: a key must be at most 63 letters, digits, -, _ and ., after an optional prefix such as example.com/
                   additionalProperties:
                     type: string
                 concurrencyPolicy:
-                  description: What to do when an earlier run has not finished. Default `Allow`.
+                  description: "While an earlier run is unfinished: run beside it, skip the time, abort that run, or wait for it. Default `Allow`."
                   type: string
                   enum:
                     - Allow
@@ -532,6 +577,9 @@ spec:
                 catchUp:
                   description: What to do about times that passed while the operator was down.
                   type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.window) || !has(self.policy) || self.policy != 'none'"
+                      message: window has no effect with policy none; remove one of them
                   properties:
                     policy:
                       description: Which missed times fire. Default `latest`.
@@ -541,7 +589,7 @@ spec:
                         - all
                         - none
                     window:
-                      description: Missed times older than this never fire.
+                      description: "Missed times older than this never fire. Default: any age, but at most the last 1000 times."
                       x-kubernetes-int-or-string: true
                       maxLength: 32
                       minimum: 0
@@ -549,11 +597,11 @@ spec:
                         - rule: type(self) == int || self.matches('^(([0-9]+[.])?[0-9]+(ms|[smhd]))+$|^[0-9]+$')
                           message: must be whole seconds (60) or a duration such as 90s, 1h30m or 7d
                 successfulRunsHistoryLimit:
-                  description: Succeeded runs to keep.
+                  description: Succeeded runs to keep. Default 3.
                   type: integer
                   minimum: 0
                 failedRunsHistoryLimit:
-                  description: Other finished runs to keep.
+                  description: Failed, timed-out and aborted runs to keep. Default 3.
                   type: integer
                   minimum: 0
             status:
@@ -604,12 +652,22 @@ spec:
                         description: The generation that it describes.
                         type: integer
                         minimum: 0
-                nextFireTime:
-                  description: The next scheduled time.
+                schedule:
+                  description: The schedule, in one line.
+                  type: string
+                active:
+                  description: Whether it is switched on.
+                  type: boolean
+                activationTime:
+                  description: When this schedule took effect.
                   type: string
                   format: date-time
-                lastFireTime:
-                  description: The last scheduled time that made a run.
+                handledUntil:
+                  description: Every time up to this one has fired, is pending or was skipped.
+                  type: string
+                  format: date-time
+                nextFireTime:
+                  description: The next scheduled time.
                   type: string
                   format: date-time
                 upcoming:
@@ -619,3 +677,48 @@ spec:
                   items:
                     type: string
                     format: date-time
+                lastFireTime:
+                  description: The last scheduled time that made a run.
+                  type: string
+                  format: date-time
+                lastRun:
+                  description: The name of that run.
+                  type: string
+                pending:
+                  description: "Times that wait for an earlier run, under `concurrencyPolicy: Queue`."
+                  maxItems: 100
+                  type: array
+                  items:
+                    type: string
+                    format: date-time
+                skipped:
+                  description: The latest stretches of times that made no run, oldest first.
+                  maxItems: 10
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - from
+                      - to
+                      - count
+                      - reason
+                      - message
+                    properties:
+                      from:
+                        type: string
+                        format: date-time
+                        description: The first time that was skipped.
+                      to:
+                        type: string
+                        format: date-time
+                        description: The last.
+                      count:
+                        type: integer
+                        minimum: 0
+                        description: How many times that is.
+                      reason:
+                        type: string
+                        description: "`Missed`, `Edited`, `NotReady`, `Overlap` or `DaylightSaving`."
+                      message:
+                        type: string
+                        description: The cause, and what to do about it.
