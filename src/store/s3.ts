@@ -61,7 +61,8 @@ export class S3Store implements Store {
   }
 
   async put(key: string, data: string | Uint8Array): Promise<void> {
-    const input = { ...this.#object(key), Body: data, ContentMD5: hash('md5', data, 'base64') };
+    const body = typeof data === 'string' ? Buffer.from(data) : data;
+    const input = { ...this.#object(key), Body: body, ContentMD5: hash('md5', body, 'base64') };
     await this.#client.send(new PutObjectCommand(input), bounded()).catch(unwritable);
   }
 
