@@ -1,5 +1,5 @@
-import { cacheFolder } from './layout.ts';
 import { timestamp } from '../lib/time.ts';
+import { cacheFolder } from './layout.ts';
 import { deleteAll, type Store } from './store.ts';
 
 /** What may be told of an entry without showing its outputs. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Label } from '../api/labels.ts';
+import { INPUTS_ANNOTATION, Label } from '../api/labels.ts';
 import { isFinished, TaskRuns, type TaskRun } from '../api/run.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { ApiError, hasCode } from '../kube/errors.ts';
@@ -8,7 +8,7 @@ import type { Request } from '../kube/transport.ts';
 import { parseJson, type Json, type JsonObject } from '../lib/json.ts';
 import { backoffDelay, pause } from '../lib/time.ts';
 import type { CacheEntryInfo } from './cache-entries.ts';
-import { announcedHash, INPUTS_ANNOTATION, sha256Of, splitInputs } from './inputs.ts';
+import { announcedHash, sha256Of, splitInputs } from './inputs.ts';
 import {
   CACHE_PROOF_LIFETIME_SECONDS,
   CACHE_PROOF_TASK,

@@ -1,12 +1,11 @@
 // Inputs that do not fit in a run. The run announces their hash, and the bytes go to the store.
 import { hash } from 'node:crypto';
-import { GROUP } from '../api/labels.ts';
+import { INPUTS_ANNOTATION } from '../api/labels.ts';
 import type { RunSpec, TaskRun } from '../api/run.ts';
 import type { Manifest } from '../kube/resource.ts';
 import { isBigInteger, isJsonObject, parseJson, type Json, type JsonObject } from '../lib/json.ts';
 
 export const INLINE_LIMIT_BYTES = 16 * 1024;
-export const INPUTS_ANNOTATION = `${GROUP}/inputs-sha256`;
 
 export interface StoredInputs {
   inputs?: JsonObject;

@@ -1,11 +1,12 @@
 // What the data API does for a caller who has proved the right to it.
 import type { IncomingMessage } from 'node:http';
 import { MAX_VALUE_BYTES } from '../agent/protocol.ts';
+import { INPUTS_ANNOTATION } from '../api/labels.ts';
 import { formatBytes } from '../api/quantity.ts';
 import { objectName } from '../api/rules.ts';
 import { isFinished, type TaskRun } from '../api/run.ts';
 import { clearEntries, listEntries } from './cache-entries.ts';
-import { announcedHash, INPUTS_ANNOTATION, parseStoredInputs, sha256Of } from './inputs.ts';
+import { announcedHash, parseStoredInputs, sha256Of } from './inputs.ts';
 import { inputsKey, outputsKey, reportKey } from './layout.ts';
 import { Refusal } from './protocol.ts';
 import { StoredRunData } from './run-data.ts';

@@ -1,10 +1,10 @@
+import { INPUTS_ANNOTATION } from '../api/labels.ts';
 import { parentOf, type TaskRun } from '../api/run.ts';
 import type { Json, JsonObject } from '../lib/json.ts';
 import { Blocked, type RunData } from '../runs/ports.ts';
 import {
   announcedHash,
   fitsInObject,
-  INPUTS_ANNOTATION,
   parseObject,
   parseStoredInputs,
   sha256Of,

@@ -92,5 +92,7 @@ test('a missing ConfigMap is a wait that names it', async () => {
 });
 
 test('keys are those of earlier releases', async () => {
-  expect(await keyOf({})).toMatchInlineSnapshot(`"c37dd32b9aea3eaf2242dc09edfb4dac211f9aea8aec6be508294192a6afce79"`);
+  expect(await keyOf({})).toMatchInlineSnapshot(
+    `"c37dd32b9aea3eaf2242dc09edfb4dac211f9aea8aec6be508294192a6afce79"`,
+  );
 });

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
+import { INPUTS_ANNOTATION } from '../../../src/api/labels.ts';
 import { parseJson, type JsonObject } from '../../../src/lib/json.ts';
 import { provesCreator, provesReader } from '../../../src/store/access.ts';
-import { INLINE_LIMIT_BYTES, INPUTS_ANNOTATION, sha256Of, splitInputs } from '../../../src/store/inputs.ts';
+import { INLINE_LIMIT_BYTES, sha256Of, splitInputs } from '../../../src/store/inputs.ts';
 import { inputsKey } from '../../../src/store/layout.ts';
 import { CACHE_PROOF_TASK } from '../../../src/store/protocol.ts';
 import { StoredRunData } from '../../../src/store/run-data.ts';
