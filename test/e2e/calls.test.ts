@@ -45,7 +45,7 @@ test.concurrent('settings of all three levels are read back from inside the cont
   expect(status?.attempts?.[0]).toMatchObject({ reason: 'Timeout', message: expect.stringContaining('8s') });
   expect(status?.stored?.report).toBe(true);
   const children = await childrenOf(ns, 'three-levels');
-  expect(children.map((child) => child.status?.cacheStatus).sort()).toEqual(['Hit', 'Miss', 'Miss']);
+  expect(children.map((child) => String(child.status?.cacheStatus)).sort()).toEqual(['Hit', 'Miss', 'Miss']);
 
   // The parent has the environment's cache.
   await ns.apply(taskRun('again', { task: 'compare-levels' }));

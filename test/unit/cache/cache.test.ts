@@ -139,12 +139,12 @@ test('outputs larger than the cache are not kept, nor is what they were to repla
   expect((await lookup(run('c'))).kind).toBe('miss');
 });
 
-test('eviction ends under the limit, and takes nothing from a cache within it', () => {
+test('eviction ends under the limit, and takes nothing from a cache within it', async () => {
   const usage = fc.record({ key: fc.uuid(), bytes: fc.integer({ min: 1, max: 50 }), usedAt: fc.nat() });
   const sum = (entries: { bytes: number }[]) => entries.reduce((total, { bytes }) => total + bytes, 0);
   const property = fc.property(fc.array(fc.array(usage)), fc.nat(1000), (namespaces, limit) => {
     const [total, freed] = [sum(namespaces.flat()), sum(chooseVictims(namespaces, limit))];
     return total <= limit ? freed === 0 : total - freed <= limit && total - freed > limit * 0.9 - 50;
   });
-  fc.assert(property, { seed: 1, numRuns: 50 });
+  await fc.assert(property, { seed: 1, numRuns: 50 });
 });
