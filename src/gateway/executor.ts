@@ -22,7 +22,8 @@ import type { Worker } from './types.ts';
 /** How long an agent may take to connect before the run says that something is wrong. */
 const CONNECT_ALLOWANCE_MS = 30_000;
 
-function accepts(config: RunConfig, run: TaskRun): boolean {
+/** Whether a run's attempts get pods of their own with the agent. */
+export function needsAgent(config: RunConfig, run: TaskRun): boolean {
   if (run.spec.map || config.plugin || isPooled(config) || hostCount(config.resources) > 1) return false;
   if (agentFeature(config)) return true;
   // The agent also delivers inputs that are too large for a plain pod, if it knows what to run.
@@ -47,7 +48,7 @@ export class AgentPodExecutor extends PodExecutor {
   constructor(runtime: PodRuntime, gateway: Gateway, wake: WakeRun) {
     super(runtime, wake, {
       name: 'agent',
-      accepts,
+      accepts: needsAgent,
       equip: (template, { config }) =>
         gateway.withAgent(template, {
           primaryContainer: primaryName(template),
@@ -157,7 +158,7 @@ export class AgentPodExecutor extends PodExecutor {
     if (Date.now() < lateAt)
       return { ...waiting, message: 'The agent is connecting.', recheckAt: earliest(recheckAt, lateAt) };
     const message = `The pod's agent has not reached the operator at ${this.#gateway.address}. Read the pod's log, and check that no NetworkPolicy blocks it.`;
-    return { ...waiting, message, stuck: true, recheckAt };
+    return { ...waiting, reason: 'AgentNotConnected', message, stuck: true, recheckAt };
   }
 }
 

@@ -183,6 +183,28 @@ test.concurrent('a task that ended in time while the operator was down does not 
   expect((await ns.succeeded('r')).status.attempts).toHaveLength(1);
 });
 
+test.concurrent('a run says so when its agent cannot reach the gateway, and goes on when it can', async ({
+  startOperator,
+  expect,
+}) => {
+  // The gateway listens on some other port than the one that pods are given.
+  const operator = await startOperator({ flags: { 'gateway-port': 0 } });
+  const { ns } = operator;
+  await ns.apply(
+    environment('e', { image: BUSYBOX }),
+    task('t', { environment: 'e', script: 'true', report: true }),
+    taskRun('r', { task: 't' }),
+  );
+  const { status } = await ns.waitFor(TaskRuns, 'r', (run) => run.status?.reason === 'AgentNotConnected');
+  expect(status).toMatchObject({
+    phase: 'Initializing',
+    message: expect.stringContaining(operator.gateway.inCluster),
+  });
+  await printed(ns, 'r', "cannot reach the operator's gateway");
+  await operator.restart({ 'gateway-port': operator.gateway.port });
+  expect((await ns.succeeded('r')).status.attempts).toHaveLength(1);
+});
+
 test.concurrent('a script gets inputs that are too large for a plain pod', async ({ ns, expect }) => {
   await ns.apply(
     environment('e', { image: BUSYBOX }),

@@ -5,7 +5,7 @@ import { inspect } from 'node:util';
 import type { Handler, Values } from '../../../types/handler.d.ts';
 import { readLines } from '../lines.ts';
 import type { Reply } from '../protocol.ts';
-import { createContext, TaskError } from './node-context.ts';
+import { createContext, NonRecoverableError, TaskError } from './node-context.ts';
 import { loadHandler } from './node-loader.ts';
 import { decode, encode } from './node-values.ts';
 import type { Action, Definition, FromHost, HostEnding, Invocation, ToHost } from './protocol.ts';
@@ -125,6 +125,25 @@ function receive(message: ToHost): void {
   }
 }
 
+/** A value that this Node cannot read exactly fails the attempt that it was for, and no other. */
+function receiveLine(line: string): void {
+  let message: ToHost;
+  try {
+    message = decode(line) as ToHost;
+  } catch (cause) {
+    message = JSON.parse(line) as ToHost;
+    const error = new NonRecoverableError((cause as Error).message);
+    if (message.type === 'run') return void channel.write(`${raised(message.id, error)}\n`);
+    if (message.type === 'reply')
+      message = {
+        type: 'reply',
+        seq: message.seq,
+        error: { reason: 'InvalidOutputs', message: error.message },
+      };
+  }
+  receive(message);
+}
+
 /** Tells the agent whose text each write is, so that neighbours' lines can be told apart. */
 function attributeOutput(stream: 'stdout' | 'stderr'): void {
   const write = process[stream].write.bind(process[stream]) as (...args: unknown[]) => boolean;
@@ -164,8 +183,4 @@ process.on('SIGTERM', () => {
 });
 
 channel.on('end', () => process.exit(attempts.size > 0 ? 1 : 0));
-readLines(
-  channel,
-  () => Infinity,
-  (line) => receive(decode(line) as ToHost),
-);
+readLines(channel, () => Infinity, receiveLine);

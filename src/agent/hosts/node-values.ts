@@ -11,7 +11,7 @@ function reviveInteger(_key: string, value: unknown, context?: { source?: string
 }
 
 export function decode(line: string): unknown {
-  return /\d{16}/.test(line) ? JSON.parse(line, reviveInteger) : JSON.parse(line);
+  return /[:,[]-?\d{16}/.test(line) ? JSON.parse(line, reviveInteger) : JSON.parse(line);
 }
 
 /** Refuses what `JSON.stringify` would silently turn into something else. */

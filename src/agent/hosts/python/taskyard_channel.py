@@ -81,7 +81,7 @@ class Channel:
 
         def settle(reply: dict[str, Any]) -> None:
             if not loop.is_closed():
-                loop.call_soon_threadsafe(lambda: future.done() or future.set_result(reply))
+                loop.call_soon_threadsafe(lambda: None if future.done() else future.set_result(reply))
 
         self._submit(attempt, action, settle)
         return _unwrap(await future)

@@ -52,7 +52,7 @@ def _import(definition: dict[str, Any]) -> ModuleType:
 def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
     code = getattr(function, "__code__", None)
     if code is not None and not hasattr(function, "__wrapped__"):
-        return code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        return tuple(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
     import inspect  # Slow to import, so only for decorated functions and callable objects.
 
     return tuple(inspect.signature(function).parameters)
