@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { TaskQueues } from '../../../src/api/queue.ts';
+import { TaskRuns } from '../../../src/api/run.ts';
+import { api } from '../../e2e/support/api.ts';
+import { taskQueue } from '../../e2e/support/manifests.ts';
+import { waitFor } from '../../e2e/support/wait.ts';
+import { drive, runOf } from '../driver.ts';
+import { LONG, type Lab } from '../lab.ts';
+import { target } from '../report.ts';
+
+const IDLE_SECONDS = 30;
+
+async function seconds(work: () => Promise<unknown>): Promise<number> {
+  const began = performance.now();
+  await work();
+  return (performance.now() - began) / 1000;
+}
+
+/** Half of the runs have finished, and half wait in a queue. */
+export async function backlog(lab: Lab, size: number) {
+  const { ns, operator } = lab;
+  await lab.warmPool();
+  await ns.apply(taskQueue('closed', { maxConcurrency: 0 }));
+  await drive(runOf('pooled'), ns.name, size / 2, 32);
+  const queued = runOf('pooled', { overrides: { queue: 'closed' } });
+  await drive(
+    { ...queued, succeeded: ({ status }) => status?.reason === 'QueueLimit' || undefined },
+    ns.name,
+    size / 2,
+    128,
+  );
+  await ns.waitFor(TaskQueues, 'closed', ({ status }) => status?.waiting === size / 2, LONG);
+
+  // The first stretch lets the pool's status and the garbage collector settle.
+  await sleep(IDLE_SECONDS * 1000);
+  const before = await lab.usage();
+  await sleep(IDLE_SECONDS * 1000);
+  const after = await lab.usage();
+
+  const listSeconds = await seconds(() => api().list(TaskRuns, { namespace: ns.name }));
+  const restartSeconds = await seconds(async () => {
+    await operator.restart();
+    await waitFor(async () => (await operator.metric('taskyard_workqueue_depth')) === 0, Boolean, LONG);
+  });
+  const restarted = await lab.usage();
+  const figures = {
+    idleMiB: after.rssMiB,
+    peakMiB: Math.max(after.peakMiB, restarted.peakMiB),
+    cpuMsPerRun: (before.cpuSeconds * 1000) / size,
+    idleCpuPercent: ((after.cpuSeconds - before.cpuSeconds) / IDLE_SECONDS) * 100,
+    idleWrites: after.writes - before.writes,
+    listSeconds,
+    restartSeconds,
+    runWritesOnRestart: restarted.runWrites,
+  };
+  const targets = [
+    target("The operator's peak MiB", figures.peakMiB, '<=', 400),
+    target('Idle CPU, % of a core', figures.idleCpuPercent, '<=', 1),
+    target('Writes while idle', figures.idleWrites, '<=', 0),
+    target('A restart / one list of the runs', restartSeconds / listSeconds, '<=', 2),
+  ].flat();
+  return { figures, targets };
+}
