@@ -33,7 +33,8 @@ export function needsAgent(config: RunConfig, run: TaskRun): boolean {
   );
 }
 
-function isOverdue({ run, record, config }: Attempt, now: number): boolean {
+/** Whether its timeout or its run's deadline has passed. */
+export function isOverdue({ run, record, config }: Attempt, now: number): boolean {
   const timesOutAt = Date.parse(record?.startTime ?? '') + (boundMs(config.timeout) ?? Infinity);
   return timesOutAt <= now || (!run.spec.abort && (runBound(run, config.deadline)?.at ?? Infinity) <= now);
 }
@@ -86,7 +87,9 @@ export class AgentPodExecutor extends PodExecutor {
       const pod = pods.get(worker.pod);
       const owner = pod?.metadata.uid === worker.pod.uid ? owningRun(pod) : undefined;
       const run = owner && runs.get({ namespace: worker.pod.namespace, name: owner.name });
-      return run?.metadata.uid === owner?.uid ? run : undefined;
+      // A gang's pods belong to their run too, but another executor answers for them.
+      const ours = run?.metadata.uid === owner?.uid && run?.status?.attempts?.at(-1)?.executor === this.name;
+      return ours ? run : undefined;
     };
     const wakeOwner = (): void => {
       const run = ownRun();

@@ -74,5 +74,7 @@ export interface AgentPodOptions {
   primaryContainer: string;
   /** Makes the pod a pool worker with this many slots. */
   concurrency?: number;
+  /** For a pod that must pass through a schema without image volumes. */
+  delivery?: 'copy';
   preload?: 'python' | 'node';
 }
