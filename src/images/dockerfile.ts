@@ -1,6 +1,6 @@
 // The text written here is hashed into the tag: any change to it builds every user's image again.
 import type { BuildSecret, ImageBuild } from '../api/image-build.ts';
-import { shellWord } from './shell.ts';
+import { shellWord } from '../lib/shell.ts';
 import type { ScriptMetadata } from './uv-script.ts';
 
 /** A build secret with the names that the Dockerfile knows it by. */
