@@ -38,10 +38,9 @@ export function queueKey(run: TaskRun, queue: string | undefined): string {
 }
 
 function arrivalOf({ metadata, status }: TaskRun): Arrival {
-  const { arrival } = (status ?? {}) as { arrival?: string };
   return {
     second: Date.parse(metadata.creationTimestamp),
-    version: Number(arrival ?? metadata.resourceVersion),
+    version: Number(status?.arrival ?? metadata.resourceVersion),
   };
 }
 
