@@ -51,6 +51,8 @@ function recordedAttempts(run: TaskRun): number {
 export class QueueAdmission implements Admission {
   readonly #options: AdmissionOptions;
   readonly #dispatcher: Dispatcher;
+  /** Nobody is admitted before the first request, because runs that hold slots may be yet to resume. */
+  #resumed = false;
 
   constructor(options: AdmissionOptions) {
     this.#options = options;
@@ -92,6 +94,7 @@ export class QueueAdmission implements Admission {
   }
 
   request(run: TaskRun, config: RunConfig): AdmissionVerdict {
+    this.#resumed = true;
     const isNew = !this.#dispatcher.tickets.get(run.metadata.uid)?.confirmed;
     const ticket = this.#confirm(run, config);
     this.#ask(ticket, run);
@@ -108,7 +111,6 @@ export class QueueAdmission implements Admission {
     return waitVerdict(this.#dispatcher.obstacle(ticket, 1) ?? 'maxConcurrency', config.queue);
   }
 
-  /** Admits nobody, because runs that hold slots may be yet to come. The first request does that. */
   resume(run: TaskRun, config: RunConfig, state: 'waiting' | 'between-attempts' | 'in-attempt'): void {
     const ticket = this.#confirm(run, config);
     if (state !== 'waiting') this.#dispatcher.markStarted(ticket);
@@ -127,13 +129,13 @@ export class QueueAdmission implements Admission {
    */
   itemSlots(run: TaskRun, config: RunConfig, { running, ready, onTurn }: ItemDemand): number {
     const ticket = this.#confirm(run, config);
-    const mayFreeOrTake = running < ticket.slots || ready > 0;
+    this.#resumed ||= ready > 0;
     ticket.onItemSlots = onTurn;
     ticket.wanted = running + ready;
     this.#dispatcher.markStarted(ticket);
     this.#dispatcher.hold(ticket, running);
     if (ready > 0) this.#dispatcher.enqueue(ticket);
-    if (mayFreeOrTake) this.#dispatch(ticket.queue, ticket);
+    this.#dispatch(ticket.queue, ticket);
     return ticket.slots - running;
   }
 
@@ -184,7 +186,7 @@ export class QueueAdmission implements Admission {
   #dispatch(queue: string, caller?: Ticket): void {
     const { wake, onChange } = this.#options;
     const changed = new Set([queue]);
-    for (const ticket of this.#dispatcher.dispatch(queue)) {
+    for (const ticket of this.#resumed ? this.#dispatcher.dispatch(queue) : []) {
       changed.add(ticket.queue);
       if (ticket === caller || !ticket.confirmed) continue;
       if (ticket.onItemSlots) setImmediate(ticket.onItemSlots);

@@ -8,6 +8,7 @@ import {
   BUSYBOX,
   environment,
   listenBeside,
+  PYTHON,
   task,
   taskQueue,
   taskRun,
@@ -191,4 +192,20 @@ test.concurrent("Kueue's gate is a wait, and its preemption a system failure", a
   gate.release('r');
   const { status } = await ns.succeeded('r');
   expect(status.attempts?.[0]).toMatchObject({ reason: 'Preempted', failure: 'system' });
+});
+
+test.concurrent('a parent calls children in its own queue of one', async ({ ns, expect }) => {
+  const python = (name: string, source: string) =>
+    task(name, { environment: 'e', handler: { runtime: 'python', source } });
+  await ns.apply(
+    environment('e', { image: PYTHON, queue: 'q' }),
+    taskQueue('q', { maxConcurrency: 1, maxRuns: 1, depth: 0 }),
+    python('child', 'def main() -> int:\n    return 21\n'),
+    python(
+      'parent',
+      'async def main(ctx: object) -> int:\n    return 2 * (await ctx.call("child", {}))["result"]\n',
+    ),
+    taskRun('r', { task: 'parent' }),
+  );
+  expect((await ns.succeeded('r')).status.outputs).toEqual({ result: 42 });
 });

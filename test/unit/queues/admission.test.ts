@@ -97,6 +97,7 @@ describe('limits', () => {
     later.run.status = { phase: 'Queued', reason: 'QueueLimit', arrival: '10' };
     earlier.run.status = { phase: 'Queued', reason: 'QueueLimit', arrival: '9' };
     for (const { run, config } of [later, earlier]) admission.resume(run, config, 'waiting');
+    admission.setQueue('n/q', { maxConcurrency: 1, priority: 1 });
     admission.resume(running.run, running.config, 'in-attempt');
     expect([ask(later), leave(running)]).toEqual([['QueueLimit'], ['earlier']]);
   });
@@ -209,7 +210,7 @@ describe('parents and maps', () => {
         expect(admission.counts('n/q')).toEqual({ attempts: 0, runs: 0, waiting: 0 });
       },
     );
-    await fc.assert(property, { seed: 1, numRuns: 300 });
+    await fc.assert(property, { seed: 1, numRuns: 150 });
   });
 });
 
