@@ -13,7 +13,7 @@ import { conditionsFor, type Readiness } from '../control/status.ts';
 import { abbreviate } from '../lib/text.ts';
 import { earliest } from '../lib/time.ts';
 import { scheduledTimeOf } from './manifest.ts';
-import { Progress, type Clock } from './progress.ts';
+import { lastFired, lastFiringStatus, Progress, type Clock } from './progress.ts';
 import { isSchedule, parseSchedule, type Schedule } from './schedule.ts';
 import { formatTime, type Gap } from './times.ts';
 
@@ -82,16 +82,17 @@ export function refusedStatus(observed: Observed, message: string): TriggerStatu
 }
 
 /** With no activation time left in the status, it starts afresh when it is mended or switched on. */
-function atRest({ trigger, now }: Observed, schedule: string | undefined, readiness: Readiness): Decision {
-  const { lastFireTime, lastRun, skipped } = trigger.status ?? {};
-  const active = trigger.spec.active !== false;
+function atRest(
+  { trigger, runs, now }: Observed,
+  schedule: string | undefined,
+  readiness: Readiness,
+): Decision {
   const status = {
     ...conditionsFor(trigger, readiness, now),
+    ...lastFiringStatus(trigger.metadata.name, lastFired(trigger, runs, now)),
     schedule,
-    active,
-    lastFireTime,
-    lastRun,
-    skipped,
+    active: trigger.spec.active !== false,
+    skipped: trigger.status?.skipped,
   };
   return { abort: [], fire: [], status, skips: [], wakeAt: undefined };
 }

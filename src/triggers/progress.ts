@@ -20,6 +20,21 @@ export interface Clock {
 /** Bounds the search for missed times. */
 const LONGEST_OUTAGE_MS = 5 * 366 * 86_400_000;
 
+/** A run is created before the status says so, so the runs may know better. 0 if it has never fired. */
+export function lastFired({ status }: Trigger, runs: readonly TaskRun[], now: number): number {
+  const recorded = Date.parse(status?.lastFireTime ?? '') || 0;
+  return runs
+    .map(scheduledTimeOf)
+    .reduce((last, time) => (time > last && time <= now ? time : last), recorded);
+}
+
+export function lastFiringStatus(
+  trigger: string,
+  time: number,
+): Pick<TriggerStatus, 'lastFireTime' | 'lastRun'> {
+  return time ? { lastFireTime: formatTime(time), lastRun: runName(trigger, time) } : {};
+}
+
 export class Progress {
   readonly times: Times;
   /** Every time up to this one has fired, is pending or was skipped. */
@@ -30,11 +45,12 @@ export class Progress {
 
   readonly #name: string;
   readonly #activation: number;
-  #lastFired: number;
+  #lastFired = 0;
   #skipped: Skip[];
 
   /** Takes up a trigger where its status and its runs left it, and never before it was last edited. */
-  constructor({ metadata, status }: Trigger, schedule: Schedule, runs: readonly TaskRun[], clock: Clock) {
+  constructor(trigger: Trigger, schedule: Schedule, runs: readonly TaskRun[], clock: Clock) {
+    const { metadata, status } = trigger;
     const stored = status?.schedule === schedule.description ? status.activationTime : undefined;
     // The end of the second in which it was created is certain to be neither too early nor different next time.
     const isNew = !status && metadata.generation === 1;
@@ -44,13 +60,12 @@ export class Progress {
     this.#activation = stored ? Date.parse(stored) : Math.floor(began / 1000) * 1000;
     this.times = schedule.times(this.#activation);
     this.#skipped = status?.skipped ?? [];
-    this.#lastFired = Date.parse(status?.lastFireTime ?? '') || 0;
     this.pending = stored ? (status?.pending ?? []).map(Date.parse) : [];
     const cursor = (stored && Date.parse(status?.handledUntil ?? '')) || began;
-    this.handledUntil = Math.max(cursor, this.#lastFired, clock.now - LONGEST_OUTAGE_MS);
+    this.handledUntil = Math.max(cursor, clock.now - LONGEST_OUTAGE_MS);
 
-    // A run is created before the status says so. Times fire in order, so the newest run accounts for all before it.
-    for (const time of runs.map(scheduledTimeOf)) if (time <= clock.now) this.fired(time);
+    // Times fire in order, so the last one accounts for all before it.
+    this.fired(lastFired(trigger, runs, clock.now));
 
     if (stored && status?.observedGeneration !== metadata.generation) {
       this.skipUntil(clock.upSince, 'Edited', 'The trigger was edited while the operator was down.');
@@ -87,8 +102,7 @@ export class Progress {
     return {
       activationTime: formatTime(this.#activation),
       handledUntil: formatTime(this.handledUntil),
-      lastFireTime: this.#lastFired ? formatTime(this.#lastFired) : undefined,
-      lastRun: this.#lastFired ? runName(this.#name, this.#lastFired) : undefined,
+      ...lastFiringStatus(this.#name, this.#lastFired),
       pending: this.pending.length > 0 ? this.pending.map(formatTime) : undefined,
       skipped: this.#skipped.length > 0 ? this.#skipped : undefined,
     };

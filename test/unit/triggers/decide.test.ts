@@ -291,6 +291,15 @@ describe('history', () => {
     expect(pruned(world)).toEqual([1]);
   });
 
+  test('a firing is recorded even if the trigger is switched off in the middle of it', () => {
+    const world = new World({ successfulRunsHistoryLimit: 0 });
+    world.pass(1, { saved: false });
+    world.edit({ active: false });
+    world.finish();
+    world.pass(1.5);
+    expect(pruned(world)).toEqual([1]);
+  });
+
   test("a deleted trigger's runs go a day after they end", () => {
     const world = new World();
     world.pass(1);
