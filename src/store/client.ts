@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { INPUTS_ANNOTATION, Label } from '../api/labels.ts';
-import { isFinished, TaskRuns, type TaskRun } from '../api/run.ts';
+import { TaskRuns, type TaskRun } from '../api/run.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { ApiError, hasCode } from '../kube/errors.ts';
 import { resourcePath, Services, type Manifest } from '../kube/resource.ts';
@@ -44,7 +44,9 @@ export class DataClient {
     const created = await this.#client.create(TaskRuns, small);
     if (!upload) return created;
     try {
-      return await this.#upload(await this.#withToken(created), upload.text);
+      const run = await this.#withToken(created);
+      await this.#upload(run, upload.text);
+      return run;
     } catch (error) {
       await this.#discard(created);
       throw error;
@@ -102,18 +104,19 @@ export class DataClient {
     }
   }
 
-  async #upload(run: TaskRun, body: string): Promise<TaskRun> {
+  async #upload(run: TaskRun, body: string): Promise<void> {
     const giveUpAt = Date.now() + UPLOAD_PATIENCE_MS;
-    for (let failures = 1; !isFinished(run); failures++) {
+    for (let failures = 1; ; failures++) {
       try {
         await this.#exchange(run, 'inputs', { method: 'PUT', body });
-        break;
+        return;
       } catch (error) {
+        // The run has ended, or an earlier try got through. Its status tells which.
+        if (hasCode(error, 409)) return;
         if (!hasCode(error, 502, 503, 504) || Date.now() > giveUpAt) throw error;
         await pause(backoffDelay(failures, 250, 5000));
       }
     }
-    return run;
   }
 
   async #withToken(created: TaskRun): Promise<TaskRun> {

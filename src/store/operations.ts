@@ -48,8 +48,10 @@ const getReport: Operation = async ({ store, run, query }) => {
 /** Only the bytes that the run's creator announced are taken, so the right to read is enough to send them. */
 const putInputs: Operation = async ({ store, run, request, onUpload }) => {
   const sha256 = announcedHash(run);
-  if (sha256 === undefined || isFinished(run)) {
-    const why = sha256 === undefined ? `it has no annotation ${INPUTS_ANNOTATION}` : 'it has finished';
+  // The annotation can be edited, but a run's inputs are settled once they have been checked.
+  if (sha256 === undefined || run.status?.resolved || isFinished(run)) {
+    const why =
+      sha256 === undefined ? `it has no annotation ${INPUTS_ANNOTATION}` : 'it has started or ended';
     throw new Refusal('NotExpected', `The run ${run.metadata.name} takes no upload: ${why}.`);
   }
   const data = await readBody(request);

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { type IncomingMessage, request } from 'node:http';
+import { text } from 'node:stream/consumers';
 import { MAX_VALUE_BYTES } from '../../src/agent/protocol.ts';
 import { INPUTS_ANNOTATION, Label } from '../../src/api/labels.ts';
 import { TaskRuns } from '../../src/api/run.ts';
@@ -117,14 +120,24 @@ test.concurrent('the data API refuses what was not announced, and whoever lacks 
   expect,
 }) => {
   const { ns, url } = await startOperator();
-  const ask = (method: string, path: string, token?: string, body?: string) =>
-    fetch(url + path, { method, body, headers: token === undefined ? {} : { [TOKEN_HEADER]: token } });
-  const outcome = async (...request: Parameters<typeof ask>) => {
-    const answer = await ask(...request);
-    return `${answer.status} ${((await answer.json()) as { reason?: string }).reason ?? ''}`.trim();
+  const ask = async (method: string, path: string, token?: string, body?: string | { bytes: number }) => {
+    const sent = request(url + path, { method, agent: false });
+    if (token !== undefined) sent.setHeader(TOKEN_HEADER, token);
+    if (typeof body === 'object') sent.setHeader('content-length', body.bytes).flushHeaders();
+    else sent.end(body);
+    const [answer] = (await once(sent, 'response')) as [IncomingMessage];
+    return {
+      code: answer.statusCode,
+      headers: answer.headers,
+      body: await text(answer).finally(() => sent.destroy()),
+    };
   };
-  const announce = async (where: TestNamespace, name: string, text: string, spec = { task: 'echo' }) => {
-    await where.apply(taskRun(name, spec, { annotations: { [INPUTS_ANNOTATION]: sha256Of(text) } }));
+  const outcome = async (...question: Parameters<typeof ask>) => {
+    const { code, body } = await ask(...question);
+    return `${code} ${(JSON.parse(body) as { reason?: string }).reason ?? ''}`.trim();
+  };
+  const announce = async (where: TestNamespace, name: string, bytes: string, spec = { task: 'echo' }) => {
+    await where.apply(taskRun(name, spec, { annotations: { [INPUTS_ANNOTATION]: sha256Of(bytes) } }));
     return (await where.waitFor(TaskRuns, name, ({ status }) => status?.stored)).status!.stored!.token;
   };
   const upload = JSON.stringify({ inputs: { text: 'hello' } });
@@ -163,14 +176,14 @@ test.concurrent('the data API refuses what was not announced, and whoever lacks 
   expect(await outcome('PUT', runPath(ns.name, 'malformed', 'inputs'), malformed, '[]')).toBe(
     '400 InvalidRequest',
   );
-  expect(await outcome('PUT', inputs, token, 'x'.repeat(MAX_VALUE_BYTES + 1))).toBe('413 TooLarge');
+  expect(await outcome('PUT', inputs, token, { bytes: MAX_VALUE_BYTES + 1 })).toBe('413 TooLarge');
 
   expect(await outcome('PUT', inputs, token, upload)).toBe('200');
   expect((await ns.succeeded('r')).status.outputs).toEqual({ text: 'hello' });
   expect(await outcome('PUT', inputs, token, upload)).toBe('409 NotExpected');
   const report = await ask('GET', runPath(ns.name, 'r', 'report'), token);
-  expect(await report.text()).toBe(REPORT);
-  expect(Object.fromEntries(report.headers)).toMatchObject({
+  expect(report.body).toBe(REPORT);
+  expect(report.headers).toMatchObject({
     'content-type': 'application/octet-stream',
     'x-content-type-options': 'nosniff',
     'content-security-policy': expect.stringContaining('sandbox'),
