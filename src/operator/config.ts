@@ -6,6 +6,7 @@ import { callOptions } from '../calls/options.ts';
 import { booleanFlag, durationFlag, listFlag, patternFlag, portFlag } from '../control/options.ts';
 import { gatewayOptions } from '../gateway/options.ts';
 import { imageOptions } from '../images/options.ts';
+import { pluginOptions } from '../plugins/options.ts';
 import { podOptions } from '../pods/options.ts';
 import { queueOptions } from '../queues/options.ts';
 import { runOptions } from '../runs/options.ts';
@@ -59,6 +60,7 @@ const configSchema = z.object({
   ...runOptions,
   ...podOptions,
   ...imageOptions,
+  ...pluginOptions,
   ...queueOptions,
   ...gatewayOptions,
   ...storeOptions,

@@ -3,13 +3,14 @@ import type { RunConfig } from '../api/run-config.ts';
 import { registerCache } from '../cache/register.ts';
 import { registerCalls } from '../calls/register.ts';
 import type { Context } from '../control/context.ts';
+import { environmentProblems, executionProblems } from '../environments/check.ts';
 import { EnvironmentController } from '../environments/controller.ts';
 import { clusterDefinitions } from '../environments/definitions.ts';
 import { AgentPodExecutor } from '../gateway/executor.ts';
 import { Gateway } from '../gateway/gateway.ts';
 import { ImageController } from '../images/controller.ts';
 import { objectKey } from '../kube/resource.ts';
-import { podProblems } from '../pods/check.ts';
+import { registerPlugins } from '../plugins/register.ts';
 import { PodExecutor } from '../pods/executor.ts';
 import { memoryOf } from '../pods/resources.ts';
 import { PodRuntime } from '../pods/runtime.ts';
@@ -28,38 +29,40 @@ import type { Endpoints } from './http.ts';
 export async function wire(context: Context, config: Config): Promise<Endpoints['data']> {
   const runs = new RunController(context, config);
   const { wake } = runs;
-  const pods = new PodRuntime(context, config);
-  const images = new ImageController(context, config);
-  const check = (resolved: RunConfig): Problem[] => podProblems(resolved, pods.site);
-
-  const environments = new EnvironmentController(context, {
-    check: (spec) => podProblems(spec, pods.site, 'spec'),
-    imageOf: (environment) =>
-      images.imageOf(environment) ?? { image: environment.spec.image ?? config.defaultImage },
-    poolStatusOf: () => undefined,
-  });
-  images.onChange((key) => environments.changed(key));
-  const definitions = clusterDefinitions(context, environments);
-  registerTasks(context, environments, runs.taskChanged);
-  registerTriggers(context, { defaults: config.runDefaults, check });
 
   const store = await openStore(config);
   const data = new StoredRunData(store, config.dataService);
-  const cache = registerCache(context, config, { store, definitions, wake });
-  const admission = registerQueues(context, config, wake);
-  const gateway = new Gateway(context, config, store);
-  registerCalls(context, config, { store, gateway });
   registerCollector(context, config, store);
 
-  runs.serve({
-    executors: [new AgentPodExecutor(pods, gateway, wake), new PodExecutor(pods, wake)],
-    definitions,
-    admission,
-    cache,
-    data,
-    check,
-    memoryOf,
+  const pods = new PodRuntime(context, config);
+  const gateway = new Gateway(context, config, store);
+  const images = new ImageController(context, config);
+  const plugins = registerPlugins(config, { runtime: pods, gateway, wake });
+  const admission = registerQueues(context, config, wake);
+  registerCalls(context, config, { store, gateway });
+
+  const environments = new EnvironmentController(context, {
+    check: (spec) => environmentProblems(spec, pods.site),
+    imageOf: (environment) =>
+      plugins.obstacleOf(environment) ??
+      images.imageOf(environment) ?? { image: environment.spec.image ?? config.defaultImage },
+    poolStatusOf: () => undefined,
   });
+  for (const source of [images, plugins]) source.onChange((key) => environments.changed(key));
+
+  const check = (resolved: RunConfig): Problem[] =>
+    executionProblems(resolved, pods.site, config.runDefaults);
+  registerTasks(context, environments, runs.taskChanged);
+  registerTriggers(context, { defaults: config.runDefaults, check });
+
+  const definitions = clusterDefinitions(context, environments);
+  const cache = registerCache(context, config, { store, definitions, wake });
+  const executors = [
+    ...plugins.executors,
+    new AgentPodExecutor(pods, gateway, wake),
+    new PodExecutor(pods, wake),
+  ];
+  runs.serve({ executors, definitions, admission, cache, data, check, memoryOf });
 
   const { client, scope, log } = context;
   return dataApi({ client, scope, store, log, onUpload: (run) => wake(objectKey(run.metadata)) });
