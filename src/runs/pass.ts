@@ -85,7 +85,11 @@ export class Pass {
     if (this.#runBoundReached() || this.#waitsAfterLastAttempt()) return;
     const askedBefore = this.status.cacheStatus !== undefined;
     if (!askedBefore && !(await this.#missesCache(config))) return;
-    if (!this.#isAdmitted(config)) return;
+    if (!this.#isAdmitted(config)) {
+      // The run that has its place may be waiting for this very key, through a call.
+      if (!this.status.attempts) this.#services.cache.leave(this.#run);
+      return;
+    }
     // An identical run may have filled the entry while this one was queued.
     const leavesQueue = askedBefore && this.status.phase === 'Queued' && !this.status.attempts;
     if (leavesQueue && !(await this.#missesCache(config))) return;
@@ -133,7 +137,10 @@ export class Pass {
     const inputs = withDefaults(config.inputs, await this.#services.data.inputs(this.#run));
     const found = await this.#services.cache.lookup(this.#run, config, inputs);
     if (found.kind === 'wait') {
-      this.status = to.waiting(this.status, 'WaitingForCache', found.message);
+      // It holds no place in a queue meanwhile, and begins with the cache again when it is woken.
+      if (this.status.cacheStatus) this.#services.admission.leave(this.#run);
+      const unasked = { ...this.status, cacheStatus: undefined, cacheKey: undefined };
+      this.status = to.waiting(unasked, 'WaitingForCache', found.message);
       return false;
     }
     if (found.kind === 'hit') {

@@ -68,7 +68,8 @@ export class RunReconciler {
       if (!status?.resolved) continue;
       const open = openAttempt(status);
       if (open) this.#resumeAttempt(run, status);
-      if (status.cacheKey && !isFinished(run)) cache.resume(run);
+      const leftQueue = status.attempts !== undefined || status.phase !== 'Queued';
+      if (status.cacheKey && leftQueue && !isFinished(run)) cache.resume(run);
       const idle = status.attempts ? 'between-attempts' : 'waiting';
       admission.resume(run, status.resolved, open || attempts.isActive(run) ? 'in-attempt' : idle);
     }
