@@ -40,6 +40,8 @@ export async function serveHttp(port: number, endpoints: Endpoints, log: Logger)
       else response.writeHead(500).end();
     });
   });
+  // Longer than the API server's proxy keeps an idle connection, so that no request meets one that is closing.
+  server.keepAliveTimeout = 120_000;
   await once(server.listen(port), 'listening').catch((error: unknown) => {
     throw new StartupError(`--http-port: cannot listen on ${port}: ${errorMessage(error)}`);
   });
