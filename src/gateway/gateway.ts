@@ -111,7 +111,7 @@ export class Gateway implements Workers {
         ...gatewayUrl,
         ca,
         image,
-        delivery: this.#delivery,
+        delivery: options.delivery ?? this.#delivery,
       }),
     };
   }
