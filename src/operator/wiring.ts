@@ -1,3 +1,4 @@
+import type { PoolStatus } from '../api/environment.ts';
 import type { Problem } from '../api/problem.ts';
 import type { RunConfig } from '../api/run-config.ts';
 import { registerCache } from '../cache/register.ts';
@@ -10,10 +11,13 @@ import { AgentPodExecutor } from '../gateway/executor.ts';
 import { Gateway } from '../gateway/gateway.ts';
 import { ImageController } from '../images/controller.ts';
 import { objectKey } from '../kube/resource.ts';
+import { registerMaps } from '../maps/register.ts';
 import { registerPlugins } from '../plugins/register.ts';
 import { PodExecutor } from '../pods/executor.ts';
 import { memoryOf } from '../pods/resources.ts';
 import { PodRuntime } from '../pods/runtime.ts';
+import { PoolExecutor } from '../pools/executor.ts';
+import { registerPools } from '../pools/register.ts';
 import { registerQueues } from '../queues/controller.ts';
 import { RunController } from '../runs/controller.ts';
 import { dataApi } from '../store/api.ts';
@@ -39,14 +43,14 @@ export async function wire(context: Context, config: Config): Promise<Endpoints[
   const images = new ImageController(context, config);
   const plugins = registerPlugins(config, { runtime: pods, gateway, wake });
   const admission = registerQueues(context, config, wake);
-  registerCalls(context, config, { store, gateway });
+  const { children } = registerCalls(context, config, { store, gateway });
 
   const environments = new EnvironmentController(context, {
     check: (spec) => environmentProblems(spec, pods.site),
     imageOf: (environment) =>
       plugins.obstacleOf(environment) ??
       images.imageOf(environment) ?? { image: environment.spec.image ?? config.defaultImage },
-    poolStatusOf: () => undefined,
+    poolStatusOf: (key): PoolStatus | undefined => pools.statusOf(key),
   });
   for (const source of [images, plugins]) source.onChange((key) => environments.changed(key));
 
@@ -57,8 +61,17 @@ export async function wire(context: Context, config: Config): Promise<Endpoints[
 
   const definitions = clusterDefinitions(context, environments);
   const cache = registerCache(context, config, { store, definitions, wake });
+  const pools = registerPools(context, {
+    runtime: pods,
+    gateway,
+    environments,
+    definitions,
+    defaults: config.runDefaults,
+  });
   const executors = [
+    registerMaps(context, config, { pools, children, store, data, cache, admission, wake }),
     ...plugins.executors,
+    new PoolExecutor(pools, gateway, wake),
     new AgentPodExecutor(pods, gateway, wake),
     new PodExecutor(pods, wake),
   ];
