@@ -12,7 +12,7 @@ export interface AgentSettings extends Pick<AgentConfig, 'host' | 'port' | 'ca'>
   delivery: Delivery;
 }
 
-export const COPY_CONTAINER = 'taskyard-agent';
+const COPY_CONTAINER = 'taskyard-agent';
 
 // The whole image is mounted, because a `subPath` of an image volume needs a newer container runtime.
 const AGENT = { name: 'taskyard-agent', mountPath: '/taskyard/image' };
