@@ -9,6 +9,8 @@ import { pki } from './pki.ts';
 export interface Settings {
   bin: string;
   apiPort: number;
+  /** The control plane's. */
+  cgroups: string[];
 }
 
 export const settingsFile = statePath('native.json');

@@ -5,14 +5,11 @@ import { until } from '../host/run.ts';
 const ROOT = '/sys/fs/cgroup';
 const NEEDED = ['cpu', 'memory', 'pids'];
 
-/** Four times a process's default, so that on a busy machine the kubelets still renew their leases. */
-const WEIGHTS = { 'cpu.shares': '4096', 'cpu.weight': '400' };
-
 const read = (...path: string[]) => readFileSync(join(...path), 'utf8').trim();
 
 export const isCgroupV2 = (): boolean => existsSync(join(ROOT, 'cgroup.controllers'));
 
-/** The cgroups, one a hierarchy, under which a node's own go: as near to this process's as is allowed. */
+/** The cgroups, one a hierarchy, under which the cluster's go: as near to this process's as is allowed. */
 export function parentCgroups(): string[] {
   const own = ownCgroups(read('/proc/self/cgroup'), isCgroupV2()).filter((dir) => existsSync(dir));
   return isCgroupV2() ? own.map(delegatingAncestor) : own;
@@ -39,16 +36,21 @@ function delegatingAncestor(dir: string): string {
   );
 }
 
-export function createCgroup(dir: string): void {
+/** `cpuWeight` is a multiple of the share of CPU that a group gets by default, when the machine is busy. */
+export function createCgroup(dir: string, cpuWeight: number): void {
   mkdirSync(dir, { recursive: true });
-  for (const [file, weight] of Object.entries(WEIGHTS)) {
-    if (existsSync(join(dir, file))) writeFileSync(join(dir, file), weight);
+  for (const [file, standard] of Object.entries({ 'cpu.shares': 1024, 'cpu.weight': 100 })) {
+    if (existsSync(join(dir, file))) writeFileSync(join(dir, file), String(standard * cpuWeight));
   }
   if (isCgroupV2()) return;
   // A new v1 cpuset is empty, and takes no process until it is filled.
   for (const file of ['cpuset.cpus', 'cpuset.mems']) {
     if (existsSync(join(dir, file))) writeFileSync(join(dir, file), read(dir, '..', file));
   }
+}
+
+export function joinCgroup(dir: string, pid: number): void {
+  writeFileSync(join(dir, 'cgroup.procs'), String(pid));
 }
 
 /** Succeeds only when the last process in the group has gone, so it also proves that a node is dead. */

@@ -1,10 +1,11 @@
 import { join } from 'node:path';
-import { writeJson } from '../host/files.ts';
+import { readJson, writeJson } from '../host/files.ts';
 import { progress, until } from '../host/run.ts';
 import { loadStandIns } from '../images/stand-ins.ts';
 import type { Cluster } from '../state.ts';
 import { CONTROL_PLANE, nodeAddress, SERVICE_RANGE } from './addresses.ts';
-import { callApi, settingsFile } from './api.ts';
+import { callApi, type Settings, settingsFile } from './api.ts';
+import { createCgroup, joinCgroup, parentCgroups, removeCgroup } from './cgroups.ts';
 import {
   adminKubeconfig,
   CONTROL_PLANE_DAEMONS,
@@ -12,7 +13,7 @@ import {
   startControlPlane,
 } from './control-plane.ts';
 import { daemonNames, isRunning, stopDaemon } from './daemons.ts';
-import { configureNetwork, startNetwork } from './network.ts';
+import { configureNetwork, controlPlanePid, startNetwork } from './network.ts';
 import { mirrorAllRegistries } from './node-config.ts';
 import {
   apiUrlForNodes,
@@ -29,13 +30,21 @@ import { installPrograms } from './programs.ts';
 
 const BASE_NODES = ['node-1', 'node-2'];
 
+/** A real control plane has machines of its own. Starved by pods, this one would let leases lapse. */
+const CONTROL_PLANE_CPU_WEIGHT = 8;
+
 export async function startNative(): Promise<Cluster> {
   const bin = await installPrograms();
   const images = await loadStandIns();
 
   progress('Starting Kubernetes: a control plane and two nodes, in network namespaces');
   const started = Date.now();
-  writeJson(settingsFile, { bin, apiPort: await startNetwork() });
+  const cgroups = parentCgroups().map((dir) => join(dir, 'taskyard-control-plane'));
+  writeJson(settingsFile, { bin, cgroups, apiPort: await startNetwork() } satisfies Settings);
+  for (const cgroup of cgroups) {
+    createCgroup(cgroup, CONTROL_PLANE_CPU_WEIGHT);
+    joinCgroup(cgroup, controlPlanePid());
+  }
   await configureNetwork([`route add ${SERVICE_RANGE} via ${nodeAddress(1)}`]);
   await createCredentials();
   writeKubeconfig(proxyKubeconfig, 'admin', apiUrlForNodes());
@@ -67,4 +76,5 @@ export function isNativeRunning(): boolean {
 export async function stopNative(): Promise<void> {
   await Promise.all(daemonNames().map(stopDaemon));
   await Promise.all(recordedNodes().map(killNode));
+  for (const cgroup of readJson<Settings>(settingsFile)?.cgroups ?? []) await removeCgroup(cgroup);
 }

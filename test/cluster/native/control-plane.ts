@@ -6,6 +6,7 @@ import { run, until } from '../host/run.ts';
 import { nativeCluster } from '../state.ts';
 import { API_SERVICE, CONTROL_PLANE, ETCD_URL, SERVICE_RANGE } from './addresses.ts';
 import { callApi, settings } from './api.ts';
+import { joinCgroup } from './cgroups.ts';
 import { startDaemon, stopDaemon } from './daemons.ts';
 import { inControlPlane } from './network.ts';
 import { createAuthority, issue, pki, writeKubeconfig } from './pki.ts';
@@ -24,7 +25,9 @@ type Flags = Record<string, string | number | boolean>;
 
 function start(name: string, flags: Flags, program = name): void {
   const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
-  startDaemon(name, inControlPlane([join(settings().bin, program), ...args]));
+  const { bin, cgroups } = settings();
+  const { pid } = startDaemon(name, inControlPlane([join(bin, program), ...args]));
+  for (const cgroup of cgroups) joinCgroup(cgroup, pid!);
 }
 
 export async function createCredentials(): Promise<void> {

@@ -32,6 +32,9 @@ interface NodeObject {
   status: { conditions?: { type: string; status: string; lastHeartbeatTime: string }[] };
 }
 
+/** Enough for the kubelet to renew its lease while tests keep the machine busy. */
+const CPU_WEIGHT = 2;
+
 const dirOf = (index: number) => statePath('nodes', String(index));
 const recordOf = (index: number) => join(dirOf(index), 'node.json');
 
@@ -58,7 +61,7 @@ export async function createNode(index: number, name: string, owner?: ProcessId)
 
 /** Starts the node's container runtime at once, and its kubelet as soon as the node is registered. */
 export function bootNode({ index, name, cgroups, owner }: NodeRecord, preload: string[] = []): void {
-  for (const cgroup of cgroups) createCgroup(cgroup);
+  for (const cgroup of cgroups) createCgroup(cgroup, CPU_WEIGHT);
   const boot: Command = ['unshare', '--net', 'bash', join(dirOf(index), 'node.sh')];
   startDaemon(name, owner ? ['setpriv', '--pdeathsig', 'KILL', ...boot] : boot, {
     env: {
