@@ -29,6 +29,9 @@ rules:
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, list, patch, delete]
+  - apiGroups: [batch]
+    resources: [jobs]
+    verbs: [get, list, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

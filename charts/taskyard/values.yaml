@@ -128,6 +128,6 @@ monitoring:
     enabled: false
     labels: {grafana_dashboard: "1"}
 
-# After an uninstall, a Job lifts Taskyard's finalizers from pods and deletes the workers of pools.
+# After an uninstall, a Job lifts Taskyard's finalizers and deletes the workers of pools.
 cleanup:
   enabled: true

@@ -4,7 +4,8 @@ import { listFlag, patternFlag } from '../control/options.ts';
 import { KubeClient, loadKubeConfig } from '../kube/client.ts';
 import { Pods } from '../kube/resource.ts';
 import { pause } from '../lib/time.ts';
-import { releasePods } from './pods.ts';
+import { enabledKinds, pluginOptions } from '../plugins/options.ts';
+import { releaseAll } from './release.ts';
 
 const settings = z
   .object({
@@ -12,6 +13,8 @@ const settings = z
     TASKYARD_OPERATOR_SELECTOR: z.string(),
     TASKYARD_NAMESPACES: listFlag.optional(),
     TASKYARD_NAMESPACE_PATTERN: patternFlag.optional(),
+    TASKYARD_PLUGINS: pluginOptions.plugins,
+    TASKYARD_PLUGIN_RESOURCES: pluginOptions.pluginResources,
   })
   .parse(process.env);
 
@@ -34,9 +37,10 @@ process.once('SIGTERM', () => process.exit(143));
 
 const client = new KubeClient(loadKubeConfig());
 await operatorStopped(client);
-const { released, workers } = await releasePods(client, {
-  namespaces: settings.TASKYARD_NAMESPACES,
-  pattern: settings.TASKYARD_NAMESPACE_PATTERN,
-});
-console.log(`Lifted the finalizers of ${released} pods, and deleted ${workers} workers of pools.`);
+const { released, workers } = await releaseAll(
+  client,
+  { namespaces: settings.TASKYARD_NAMESPACES, pattern: settings.TASKYARD_NAMESPACE_PATTERN },
+  enabledKinds({ plugins: settings.TASKYARD_PLUGINS, pluginResources: settings.TASKYARD_PLUGIN_RESOURCES }),
+);
+console.log(`Finalizers lifted: ${released}. Workers of pools deleted: ${workers}.`);
 client.transport.close();

@@ -11,6 +11,7 @@ import {
   Pods,
   resource,
 } from '../../src/kube/resource.ts';
+import { POOL_LABEL } from '../../src/pools/identity.ts';
 import { DataClient } from '../../src/store/client.ts';
 import { CHART, imageValues } from '../cluster/install.ts';
 import {
@@ -142,11 +143,19 @@ test.concurrent('a Helm release for one namespace is installed, upgraded, rolled
   expect((await other.get(TaskRuns, 'elsewhere')).status).toBeUndefined();
   expect(await other.list(Pods)).toEqual([]);
 
-  await ns.apply(taskRun('stranded', { task: 'script' }));
+  await ns.apply(
+    taskRun('stranded', { task: 'script' }),
+    environment('warm', { image: BUSYBOX, reusable: { replicas: 1, idleTTL: 0 } }),
+  );
+  await waitFor(
+    () => ns.list(Pods, POOL_LABEL),
+    (workers) => workers.length === 1,
+  );
   await waitFor(() => gate.arrivals.includes('stranded'));
   expect(await finalizersIn(ns)).not.toEqual([]);
   await home.helm(['uninstall', 'taskyard']);
   expect(await finalizersIn(ns)).toEqual([]);
+  expect((await ns.list(Pods, POOL_LABEL)).filter(({ metadata }) => !metadata.deletionTimestamp)).toEqual([]);
   expect(await clusterRbacOf(home)).toEqual([]);
   expect(await ns.list(Tasks)).toHaveLength(2);
   gate.open();

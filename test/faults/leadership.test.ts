@@ -31,7 +31,7 @@ test('nothing is lost or repeated when the leader is killed, and when it is froz
   const ns = await newNamespace({ shared: false });
   const options = {
     namespaces: [ns],
-    flags: { 'leader-elect': true, 'lease-duration': '8s', store: tempDir },
+    flags: { 'leader-elect': true, 'lease-duration': '10s', store: tempDir },
   };
   const first = await startOperator(options);
   const second = await startOperator(options);

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test as base } from 'vitest';
-import { releasePods } from '../../../src/uninstall/pods.ts';
+import { releaseAll } from '../../../src/uninstall/release.ts';
 import { type ExtraNode, type NodeOptions, startExtraNode } from '../../cluster/native/extra-node.ts';
 import { api } from './api.ts';
 import { TestNamespace } from './namespace.ts';
@@ -76,7 +76,7 @@ export const test = base.extend<Fixtures>({
       scope.reports.push(() => ns.dump());
       scope.undo.push(async () => {
         await ns.remove();
-        if (!shared) await releasePods(api(), { namespaces: [ns.name] });
+        if (!shared) await releaseAll(api(), { namespaces: [ns.name] });
       });
       if (shared) {
         scope.reports.push(async () => {

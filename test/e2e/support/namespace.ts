@@ -13,7 +13,7 @@ import {
   resource,
   resourcePath,
 } from '../../../src/kube/resource.ts';
-import { releasePods } from '../../../src/uninstall/pods.ts';
+import { releaseAll } from '../../../src/uninstall/release.ts';
 import { identify, isAlive, type ProcessId } from '../../cluster/host/processes.ts';
 import { helm, kubectl, type Outcome, tryKubectl } from '../../cluster/index.ts';
 import { api, applyManifests, type Manifests } from './api.ts';
@@ -241,6 +241,6 @@ export async function sweepNamespaces(): Promise<void> {
     const owner = JSON.parse(metadata.annotations?.[OWNER_ANNOTATION] ?? '{}') as ProcessId;
     if (isAlive(owner)) continue;
     await new TestNamespace(metadata.name).remove();
-    await releasePods(api(), { namespaces: [metadata.name] });
+    await releaseAll(api(), { namespaces: [metadata.name] });
   }
 }
