@@ -3,7 +3,7 @@ import { TaskEnvironments } from '../../src/api/environment.ts';
 import { TaskRuns } from '../../src/api/run.ts';
 import { Triggers } from '../../src/api/trigger.ts';
 import { Namespaces, resourcePath, type Resource } from '../../src/kube/resource.ts';
-import { releasePods } from '../../src/uninstall/pods.ts';
+import { releaseAll } from '../../src/uninstall/release.ts';
 import { api } from '../e2e/support/api.ts';
 import { environment, PYTHON, task } from '../e2e/support/manifests.ts';
 import { metricValue } from '../e2e/support/metrics.ts';
@@ -84,7 +84,7 @@ export class Lab implements AsyncDisposable {
     for (const ns of [this.ns, this.other]) {
       for (const type of [Triggers, TaskRuns]) await deleteAll(type, ns.name);
       await ns.remove();
-      await releasePods(api(), { namespaces: [ns.name] });
+      await releaseAll(api(), { namespaces: [ns.name] });
     }
     for (const { name } of [this.ns, this.other])
       await waitFor(async () => !(await api().get(Namespaces, { name })), Boolean, LONG);

@@ -9,6 +9,8 @@ import { beside, ensureCluster, kubectl, projectRoot } from '../cluster/index.ts
 import { installRay } from './ray.ts';
 
 const args = process.argv.slice(2);
+// As in production. It applies only to a cluster that this command starts.
+process.env.TASKYARD_CLUSTER_FSYNC ??= 'true';
 await build();
 if (args.length === 0 || args.includes('ray')) await installRay();
 const { release } = await ensureCluster({ keep: false });

@@ -1,1 +1,0 @@
-export { releaseAll as releasePods } from './release.ts';
