@@ -789,86 +789,98 @@ spec:
                           x-kubernetes-preserve-unknown-fields: true
                           description: The object that each attempt creates. Fields such as `{{inputs.NAME}}` are filled in.
                         success:
-                          type: object
-                          x-kubernetes-validations:
-                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
-                              message: set exactly one of condition, field
-                            - rule: "!has(self.field) || has(self.values)"
-                              message: field needs values
-                          description: When the attempt has succeeded.
-                          properties:
-                            condition:
-                              description: The type of one of `status.conditions`.
-                              type: string
-                              minLength: 1
-                              maxLength: 316
-                            field:
-                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
-                              type: string
-                              maxLength: 256
-                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
-                            values:
-                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
-                              minItems: 1
-                              maxItems: 16
-                              type: array
-                              items:
+                          minItems: 1
+                          maxItems: 8
+                          type: array
+                          description: The attempt has succeeded when all of these hold.
+                          items:
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                                message: set exactly one of condition, field
+                              - rule: "!has(self.field) || has(self.values)"
+                                message: field needs values
+                            properties:
+                              condition:
+                                description: The type of one of `status.conditions`.
+                                type: string
+                                minLength: 1
+                                maxLength: 316
+                              field:
+                                description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
                                 type: string
                                 maxLength: 256
+                                pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                              values:
+                                description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                                minItems: 1
+                                maxItems: 16
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
                         failure:
-                          type: object
-                          x-kubernetes-validations:
-                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
-                              message: set exactly one of condition, field
-                            - rule: "!has(self.field) || has(self.values)"
-                              message: field needs values
-                          description: When the attempt has failed. It is looked at first.
-                          properties:
-                            condition:
-                              description: The type of one of `status.conditions`.
-                              type: string
-                              minLength: 1
-                              maxLength: 316
-                            field:
-                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
-                              type: string
-                              maxLength: 256
-                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
-                            values:
-                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
-                              minItems: 1
-                              maxItems: 16
-                              type: array
-                              items:
+                          minItems: 1
+                          maxItems: 8
+                          type: array
+                          description: It has failed when any of these holds. They are looked at first.
+                          items:
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                                message: set exactly one of condition, field
+                              - rule: "!has(self.field) || has(self.values)"
+                                message: field needs values
+                            properties:
+                              condition:
+                                description: The type of one of `status.conditions`.
+                                type: string
+                                minLength: 1
+                                maxLength: 316
+                              field:
+                                description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
                                 type: string
                                 maxLength: 256
+                                pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                              values:
+                                description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                                minItems: 1
+                                maxItems: 16
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
                         running:
-                          description: "When `timeout` begins. Default: as soon as the object exists."
-                          type: object
-                          x-kubernetes-validations:
-                            - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
-                              message: set exactly one of condition, field
-                            - rule: "!has(self.field) || has(self.values)"
-                              message: field needs values
-                          properties:
-                            condition:
-                              description: The type of one of `status.conditions`.
-                              type: string
-                              minLength: 1
-                              maxLength: 316
-                            field:
-                              description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
-                              type: string
-                              maxLength: 256
-                              pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
-                            values:
-                              description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
-                              minItems: 1
-                              maxItems: 16
-                              type: array
-                              items:
+                          description: "`timeout` begins when all of these hold. Default: at once."
+                          minItems: 1
+                          maxItems: 8
+                          type: array
+                          items:
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "(has(self.condition) ? 1 : 0) + (has(self.field) ? 1 : 0) == 1"
+                                message: set exactly one of condition, field
+                              - rule: "!has(self.field) || has(self.values)"
+                                message: field needs values
+                            properties:
+                              condition:
+                                description: The type of one of `status.conditions`.
+                                type: string
+                                minLength: 1
+                                maxLength: 316
+                              field:
+                                description: A path such as `status.phase` or `status.conditions[type=Ready].reason`.
                                 type: string
                                 maxLength: 256
+                                pattern: ^[-\w]+(\.[-\w]+|\[[0-9]+\]|\[[-\w]+=[^\]]+\])*$
+                              values:
+                                description: 'It holds when the value is one of these. Default for a condition: `"True"`.'
+                                minItems: 1
+                                maxItems: 16
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
                         message:
                           description: "The field that explains a failure. Default: the condition's message."
                           type: string

@@ -91,13 +91,15 @@ const matcher = withRules(
 );
 export type Matcher = z.infer<typeof matcher>;
 
+const matchers = z.array(matcher).min(1).max(8);
+
 const resource = z.strictObject({
   template: openObject<JsonObject>().describe(
     'The object that each attempt creates. Fields such as `{{inputs.NAME}}` are filled in.',
   ),
-  success: matcher.describe('When the attempt has succeeded.'),
-  failure: matcher.describe('When the attempt has failed. It is looked at first.'),
-  running: matcher.optional().describe('When `timeout` begins. Default: as soon as the object exists.'),
+  success: matchers.describe('The attempt has succeeded when all of these hold.'),
+  failure: matchers.describe('It has failed when any of these holds. They are looked at first.'),
+  running: matchers.optional().describe('`timeout` begins when all of these hold. Default: at once.'),
   message: fieldPath
     .optional()
     .describe("The field that explains a failure. Default: the condition's message."),

@@ -1,4 +1,5 @@
 import type { Result } from '../agent/protocol.ts';
+import { isOverdue } from '../gateway/executor.ts';
 import type { Gateway } from '../gateway/gateway.ts';
 import { identityOf, jobOf } from '../gateway/job.ts';
 import { judge, lastWordsOf, wasInterrupted } from '../gateway/judge.ts';
@@ -97,7 +98,13 @@ export class GroupAgents {
       worker.adopt(identityOf(run), [identityAt(attempt, pod)]);
       if (worker.holds.get(id) === 'finished' && !this.#results.has(pod.metadata.uid))
         await nextResult(worker);
-    } else if (worker && assembled && !worker.draining && !run.spec.abort) {
+    } else if (
+      worker &&
+      assembled &&
+      !worker.draining &&
+      !run.spec.abort &&
+      !isOverdue(attempt, Date.now())
+    ) {
       const job = jobOf(run, config, await attempt.inputs());
       worker.assign(identityOf(run), rankOf(pod) === 0 ? job : { ...job, outputs: [], report: false }, [
         identityAt(attempt, pod),

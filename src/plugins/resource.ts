@@ -126,13 +126,13 @@ function matches(object: Json, { condition, field, values = ['True'] }: Matcher)
   return value !== undefined && values.includes(valueText(value));
 }
 
-function explanation(object: Json, { failure, message }: PluginSettings<'resource'>): string {
-  const path = message ?? (failure.condition && `status.conditions[type=${failure.condition}].message`);
-  const told = path && valueAt(object, path);
+function explanation(object: Json, { condition, field }: Matcher, messageField: string | undefined): string {
+  const paths = [messageField, condition && `status.conditions[type=${condition}].message`];
+  const told = paths.map((path) => path && valueAt(object, path)).find(Boolean);
   if (told) return valueText(told);
-  return failure.field
-    ? `${failure.field} is ${valueText(valueAt(object, failure.field))}`
-    : `its condition ${failure.condition} says that it failed`;
+  return field
+    ? `${field} is ${valueText(valueAt(object, field))}`
+    : `its condition ${condition} says that it failed`;
 }
 
 /** An environment's mapping serves many tasks. One that declares outputs gets only those. */
@@ -209,10 +209,13 @@ export const customResource: Plugin = {
   },
 
   read(found, config) {
-    const [object, settings] = [found as unknown as Json, settingsOf(config)];
-    if (matches(object, settings.failure)) return pluginFailure(explanation(object, settings));
-    if (matches(object, settings.success))
+    const object = found as unknown as Json;
+    const { success, failure, running = [], message } = settingsOf(config);
+    const holds = (matcher: Matcher): boolean => matches(object, matcher);
+    const cause = failure.find(holds);
+    if (cause) return pluginFailure(explanation(object, cause, message));
+    if (success.every(holds))
       return { state: 'ended', outcome: { kind: 'success', outputs: outputsOf(object, config) } };
-    return { state: !settings.running || matches(object, settings.running) ? 'running' : 'pending' };
+    return { state: running.every(holds) ? 'running' : 'pending' };
   },
 };

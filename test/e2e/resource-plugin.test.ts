@@ -40,9 +40,9 @@ function queryKind(ns: TestNamespace) {
 function settings({ apiVersion }: Resource, spec: object): PluginSettings<'resource'> {
   return {
     template: { apiVersion, kind: 'Query', spec: { ...spec } },
-    running: { field: 'status.state', values: ['Running'] },
-    success: { field: 'status.state', values: ['Done'] },
-    failure: { condition: 'Broken' },
+    running: [{ field: 'status.state', values: ['Running'] }],
+    success: [{ field: 'status.state', values: ['Done'] }],
+    failure: [{ condition: 'Broken' }],
     outputs: { rows: 'status.rows' },
   };
 }
@@ -139,7 +139,7 @@ test.concurrent("a resource can carry the task's pod, and only kinds that are sw
   expect,
 }) => {
   const { ns } = await startOperator({ flags: { 'plugin-resources': 'batch/v1/jobs' } });
-  const conditions = { success: { condition: 'Complete' }, failure: { condition: 'Failed' } };
+  const conditions = { success: [{ condition: 'Complete' }], failure: [{ condition: 'Failed' }] };
   const job = { apiVersion: 'batch/v1', kind: 'Job', spec: { backoffLimit: 0 } };
   await ns.apply(
     environment('job', {
