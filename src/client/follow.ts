@@ -44,6 +44,8 @@ export async function followAll<T extends KubeObject>(
   refused.signal.throwIfAborted();
 }
 
+export class RunDeleted extends Error {}
+
 export interface FollowOptions {
   signal?: AbortSignal;
   onChange?: (run: TaskRun) => void;
@@ -79,6 +81,6 @@ export async function followRun(
     },
     AbortSignal.any([over.signal, ...(options.signal ? [options.signal] : [])]),
   );
-  if (over.signal.aborted && !isFinished(latest)) throw new Error(`The run ${name} was deleted.`);
+  if (over.signal.aborted && !isFinished(latest)) throw new RunDeleted(`The run ${name} was deleted.`);
   return latest;
 }

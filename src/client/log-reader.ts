@@ -2,12 +2,13 @@ import type { KubeClient } from '../kube/client.ts';
 import { Pods, resourcePath } from '../kube/resource.ts';
 import { wholeSecondTimestamp } from '../lib/time.ts';
 import type { LogSource } from './log-sources.ts';
+import { itemIndexOf } from './summary.ts';
 
 export interface LogLine {
   run: string;
   task: string;
   attempt: number;
-  /** The index of an item of a map on a pool. */
+  /** The index of an item of a map. */
   item?: number;
   /** The pod, where an attempt has several. */
   member?: string;
@@ -38,11 +39,15 @@ export function parseLine(
     time,
     ...(member && { member: pod }),
   };
-  if (!shared) return { ...line, text: whole };
+  if (!shared) return { ...line, item: itemIndexOf(run), text: whole };
   const rest = whole.startsWith(`[${name}`) ? whole.slice(name.length + 1) : '';
   const [prefix, item] = ITEM_PREFIX.exec(rest) ?? [];
   if (prefix === undefined) return undefined;
-  return { ...line, ...(item !== undefined && { item: Number(item) }), text: rest.slice(prefix.length) };
+  return {
+    ...line,
+    item: item === undefined ? itemIndexOf(run) : Number(item),
+    text: rest.slice(prefix.length),
+  };
 }
 
 /** Reads one container's log in as many goes as it takes, and gives each line once. */

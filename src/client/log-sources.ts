@@ -1,5 +1,5 @@
 // Which containers hold a run's log lines.
-import { Label, MANAGED_SELECTOR } from '../api/labels.ts';
+import { Label } from '../api/labels.ts';
 import { isPooled } from '../api/run-config.ts';
 import type { AttemptRecord } from '../api/run-status.ts';
 import { isFinished, type TaskRun } from '../api/run.ts';
@@ -7,6 +7,8 @@ import type { KubeClient } from '../kube/client.ts';
 import { Pods, type Pod } from '../kube/resource.ts';
 import { labelValue } from '../lib/names.ts';
 import { primaryContainerName } from '../pods/layers.ts';
+import { POOL_LABEL } from '../pools/identity.ts';
+import { itemIndexOf } from './summary.ts';
 import type { RunTree } from './tree.ts';
 
 export interface LogSource {
@@ -58,7 +60,7 @@ function sourceIn(pod: Pod, run: TaskRun, attempts: AttemptRecord[], shared: boo
 /** A map's items go to any worker of its environment. */
 async function workerSources(kube: KubeClient, run: TaskRun): Promise<LogSource[]> {
   const environment = labelValue(run.status?.resolved?.environment ?? '');
-  const labelSelector = `${MANAGED_SELECTOR},${Label.environment}=${environment},!${Label.run}`;
+  const labelSelector = `${Label.environment}=${environment},${POOL_LABEL}`;
   const workers = await kube.list(Pods, { namespace: run.metadata.namespace, labelSelector });
   return workers.map((pod) => sourceIn(pod, run, run.status?.attempts ?? [], true));
 }
@@ -83,8 +85,6 @@ export async function sourcesOf(kube: KubeClient, run: TaskRun): Promise<LogSour
 
 /** A map stands for its items. Calls count only on request. */
 export function runsToRead({ run, children }: RunTree, withCalls: boolean): TaskRun[] {
-  const wanted = children.filter(
-    (child) => withCalls || child.run.metadata.labels?.[Label.createdBy] === 'map',
-  );
+  const wanted = children.filter((child) => withCalls || itemIndexOf(child.run) !== undefined);
   return [run, ...wanted.flatMap((child) => runsToRead(child, withCalls))];
 }

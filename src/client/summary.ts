@@ -1,4 +1,5 @@
 // What there is to say about a run. It imports nothing of Node, so a browser can use it too.
+import { Label } from '../api/labels.ts';
 import { RUN_REASONS } from '../api/reasons.ts';
 import type { Phase } from '../api/run-status.ts';
 import type { TaskRun } from '../api/run.ts';
@@ -26,4 +27,9 @@ export function byCreation(a: TaskRun, b: TaskRun): number {
   const key = ({ metadata, status }: TaskRun): string =>
     `${metadata.creationTimestamp} ${status?.startTime ?? 'later'} ${metadata.name}`;
   return key(a) < key(b) ? -1 : 1;
+}
+
+/** The index of a run that is an item of a map. It ends the run's name. */
+export function itemIndexOf({ metadata: { name, labels } }: TaskRun): number | undefined {
+  return labels?.[Label.createdBy] === 'map' ? Number(name.slice(name.lastIndexOf('-') + 1)) : undefined;
 }

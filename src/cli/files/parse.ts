@@ -1,0 +1,80 @@
+import { parseAllDocuments, type Document, type YAMLError } from 'yaml';
+import type { Json } from '../../lib/json.ts';
+import { Converter, YamlError } from './convert.ts';
+import { SourceText, type Finding, type SourceDocument } from './source.ts';
+
+export interface Parsed {
+  documents: SourceDocument[];
+  findings: Finding[];
+}
+
+// Scalars stay text, because scalars.ts reads them as kubectl does.
+const OPTIONS = { schema: 'failsafe', uniqueKeys: false, strict: false, prettyErrors: false } as const;
+
+// oxlint-disable-next-line no-control-regex -- it looks for the characters that YAML forbids
+const CONTROL_CHARACTER = /[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]/;
+
+const ADVICE: Partial<Record<YAMLError['code'], string>> = {
+  TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
+  BLOCK_AS_IMPLICIT_KEY: 'a value that contains ": " needs quotes, or the next line is indented too far',
+  MULTILINE_IMPLICIT_KEY: 'a key needs ": " after it, with the space',
+};
+
+/** The ends of the objects in `{...}{...}`, which is JSON to kubectl but is not YAML. */
+function jsonObjectEnds(text: string): number[] | undefined {
+  if (!/^\s*\{\s*"/.test(text)) return undefined;
+  const ends: number[] = [];
+  let depth = 0;
+  for (const { 0: token, index } of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"|[{}]/g)) {
+    if (token === '{') depth++;
+    if (token === '}' && --depth === 0) ends.push(index + 1);
+  }
+  const apart = ends.every((end) => /^\s*(\{|$)/.test(text.slice(end)));
+  return apart && depth === 0 && ends.length > 1 ? ends : undefined;
+}
+
+/** kubectl does not mind how the later lines of `[...]`, `{...}` are indented. */
+function matters({ code, message }: YAMLError): boolean {
+  return !(code === 'BAD_INDENT' && message.startsWith('Flow'));
+}
+
+function convert(source: SourceText, document: Document, base: number): SourceDocument {
+  const error = document.errors.find(matters);
+  if (error) throw new YamlError(ADVICE[error.code] ?? error.message, base + error.pos[0]);
+  return new Converter(source, document, base).convert();
+}
+
+/** Reads YAML or JSON as kubectl does. A broken document gives a finding, and the others are still read. */
+export function parseDocuments(file: string, text: string): Parsed {
+  const source = new SourceText(file, text);
+  const parsed: Parsed = { documents: [], findings: [] };
+  const refuse = ({ message, offset }: YamlError): unknown =>
+    parsed.findings.push({ ...source.at(offset), severity: 'error', message });
+
+  const control = CONTROL_CHARACTER.exec(source.text);
+  if (control) {
+    const code = control[0].charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
+    refuse(new YamlError(`YAML cannot hold the control character U+${code}; remove it`, control.index));
+    return parsed;
+  }
+  let base = 0;
+  for (const end of jsonObjectEnds(source.text) ?? [source.text.length]) {
+    for (const document of parseAllDocuments(source.text.slice(base, end), OPTIONS)) {
+      try {
+        const converted = convert(source, document, base);
+        if (converted.value !== null) parsed.documents.push(converted);
+      } catch (error) {
+        if (!(error instanceof YamlError)) throw error;
+        refuse(error);
+      }
+    }
+    base = end;
+  }
+  return parsed;
+}
+
+/** One value, as typed in a flag. Undefined if it is not YAML. */
+export function parseValue(text: string): Json | undefined {
+  const { documents, findings } = parseDocuments('', text);
+  return findings.length > 0 || documents.length > 1 ? undefined : (documents[0]?.value ?? null);
+}
