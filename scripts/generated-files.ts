@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import { customResourceDefinition } from '../src/api/crd.ts';
 import { KINDS } from '../src/api/kinds.ts';
+import { editorSchemas } from '../src/cli/editor-schemas.ts';
 import { chartFiles } from './install-files.ts';
 import { fieldReference, flagReference, reasonReference } from './reference.ts';
 
@@ -18,5 +19,5 @@ export async function generatedFiles(): Promise<Map<string, string>> {
   }
   files.set('docs/reference/reasons.md', reasonReference());
   files.set('docs/reference/flags.md', flagReference());
-  return new Map([...files, ...chartFiles(files)]);
+  return new Map([...files, ...chartFiles(files), ...editorSchemas()]);
 }
