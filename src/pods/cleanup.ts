@@ -66,7 +66,7 @@ export function decideCleanup(
   const release = pod.metadata.finalizers?.includes(OUTCOME_FINALIZER) ?? false;
   const deleting = pod.metadata.deletionTimestamp !== undefined;
   // The garbage collector deletes the pods of a deleted run, or spares them if it was asked to orphan them.
-  if (!owningRun(pod) || !run || run.metadata.deletionTimestamp) return { release };
+  if (!owningRun(pod) || !run) return { release };
   const end = recordedEnd(pod, run);
   if (!end) return {};
   if (deleting) return { release };

@@ -98,7 +98,9 @@ function exitOutcome(pod: Pod, { reason = '', exitCode, message }: Termination):
     const primary = pod.spec?.containers.find(({ name }) => name === primaryName(pod));
     const limit = primary?.resources?.limits?.memory;
     const cause = limit ? `at its limit of ${limit}` : 'on its node, with no limit of its own';
-    return user('OOMKilled', withLogTail(`the task ran out of memory ${cause}`, message));
+    // The kubelet quotes the log only after a non-zero exit.
+    const log = exitCode === 0 ? undefined : message;
+    return user('OOMKilled', withLogTail(`the task ran out of memory ${cause}`, log));
   }
   if (VANISHED.has(reason)) return system('NodeLost', `the node lost track of the container (${reason})`);
   if (reason === 'StartError' || reason === 'ContainerCannotRun') {

@@ -1,9 +1,9 @@
 // Runs a command or a script with nothing but the kubelet's help. The script and the inputs travel as annotations,
 // which the downward API turns into files, so the image needs no shell and no writable directory.
 import type { V1Container } from '@kubernetes/client-node';
+import { fillArgument, inputVariables, UnfitInput } from '../agent/inputs.ts';
 import type { RunConfig } from '../api/run-config.ts';
-import { fillTemplate, valueText } from '../api/template.ts';
-import { isJsonObject, jsonBytes, type JsonObject } from '../lib/json.ts';
+import { jsonBytes, type JsonObject } from '../lib/json.ts';
 import { Annotation, literal, mapPrimary, PodError, type PodTemplate } from './pod.ts';
 import { literalEnv, withEnv, withMounts } from './template.ts';
 
@@ -11,8 +11,6 @@ const DIRECTORY = '/taskyard/task';
 const SCRIPT_FILE = 'script';
 const INPUTS_FILE = 'inputs.json';
 
-/** Linux refuses to start a program with a longer argument or `NAME=value`. */
-const MAX_STRING_BYTES = 131_071;
 /** A pod's annotations may take 256 KiB in all. The rest is left to the pod template and to webhooks. */
 export const MAX_PAYLOAD_BYTES = 240 * 1024;
 
@@ -29,42 +27,8 @@ export function interpreterOf(script: string): string[] {
   return program === undefined ? ['sh'] : [program, argument?.trim() ?? ''].filter(Boolean);
 }
 
-function unfitForExec(text: string): PodError | undefined {
-  if (text.includes('\0'))
-    return new PodError('InvalidInputs', 'has a NUL character, which Linux cannot pass');
-  const bytes = Buffer.byteLength(text);
-  if (bytes <= MAX_STRING_BYTES) return undefined;
-  return new PodError('InputsTooLarge', `is ${bytes} bytes, and Linux passes at most ${MAX_STRING_BYTES}`);
-}
-
-function refuse(subject: string, { reason, message }: PodError): never {
-  throw new PodError(reason, `${subject} ${message}; read the value from the file $TASKYARD_INPUTS instead`);
-}
-
-/** An input that cannot be a variable is only in the file. That is an error if the program asks for the variable. */
-function inputVariables(
-  { command = [], args = [], script = '' }: Program,
-  inputs: JsonObject,
-): [string, string][] {
-  return Object.entries(inputs).flatMap(([input, value]): [string, string][] => {
-    if (value === null || Array.isArray(value) || isJsonObject(value)) return [];
-    const [name, text] = [`INPUT_${input.toUpperCase()}`, valueText(value)];
-    const unfit = unfitForExec(`${name}=${text}`);
-    if (!unfit) return [[name, text]];
-    const used = [script, ...command, ...args].some((source) => source.split(/\W+/).includes(name));
-    return used ? refuse(`inputs.${input}: the variable ${name}`, unfit) : [];
-  });
-}
-
 function fillArguments(field: string, list: string[] | undefined, inputs: JsonObject): string[] | undefined {
-  const values = new Map(Object.entries(inputs).map(([name, value]) => [`inputs.${name}`, value]));
-  return list?.map((argument, index) => {
-    const text = fillTemplate(argument, (name) =>
-      values.has(name) ? valueText(values.get(name)) : undefined,
-    );
-    const unfit = unfitForExec(text);
-    return unfit ? refuse(`${field}[${index}]: the argument`, unfit) : literal(text);
-  });
+  return list?.map((argument, index) => literal(fillArgument(`${field}[${index}]`, argument, inputs)));
 }
 
 function withCommand(primary: V1Container, program: Program, inputs: JsonObject): V1Container {
@@ -118,10 +82,15 @@ export function withProgram(template: PodTemplate, program: Program, inputs: Jso
         'pass a reference to the data, or declare an output so that the agent delivers them',
     );
   }
-  const variables = literalEnv({
-    ...Object.fromEntries(inputVariables(program, inputs)),
-    TASKYARD_INPUTS: `${DIRECTORY}/${INPUTS_FILE}`,
-  });
-  const commanded = mapPrimary(template, (primary) => withCommand(primary, program, inputs));
-  return withDefaultSignals(withFiles(withEnv(commanded, variables), program, inputs), program);
+  const { script = '', command = [], args = [] } = program;
+  try {
+    const variables = literalEnv({
+      ...inputVariables(inputs, [script, ...command, ...args]),
+      TASKYARD_INPUTS: `${DIRECTORY}/${INPUTS_FILE}`,
+    });
+    const commanded = mapPrimary(template, (primary) => withCommand(primary, program, inputs));
+    return withDefaultSignals(withFiles(withEnv(commanded, variables), program, inputs), program);
+  } catch (error) {
+    throw error instanceof UnfitInput ? new PodError(error.reason, error.message) : error;
+  }
 }

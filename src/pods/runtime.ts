@@ -2,10 +2,11 @@ import type { V1PodSpec } from '@kubernetes/client-node';
 import type { Context } from '../control/context.ts';
 import type { CallOptions } from '../kube/client.ts';
 import { objectKey, Pods, resourcePath, type Manifest, type Pod } from '../kube/resource.ts';
+import { withLogTail } from '../lib/text.ts';
 import { earliest } from '../lib/time.ts';
 import { NodeDirectory } from '../placement/nodes.ts';
 import type { Site } from '../placement/site.ts';
-import type { Observation, Placement } from '../runs/executor.ts';
+import type { Ended, Observation, Placement } from '../runs/executor.ts';
 import type { PodManifest } from './attempt-pod.ts';
 import { violatesRestricted } from './create-errors.ts';
 import { endingNeedsEvents } from './endings.ts';
@@ -76,9 +77,9 @@ export class PodRuntime {
   /** `observePod`, with the pod's node and, where they matter, its Events. Ask again at `recheckAt`. */
   async observe(pod: Pod): Promise<Observation> {
     const surroundings = this.#surroundings(pod);
-    if (endingNeedsEvents(pod))
-      return observePod(pod, { ...surroundings, events: await this.#events.read(pod) });
-    const observation = observePod(pod, surroundings);
+    const evidence = endingNeedsEvents(pod) ? await this.#events.read(pod) : [];
+    const observation = observePod(pod, { ...surroundings, events: evidence });
+    if (observation.state === 'ended') return this.#withMissingLog(pod, observation);
     if (observation.state !== 'pending' || !isSettingUp(pod)) return observation;
     const { events, nextAt } = await this.#events.poll(pod, surroundings.now);
     return {
@@ -109,6 +110,16 @@ export class PodRuntime {
       })
       .catch(() => undefined);
     return log?.slice(-LOG_TAIL.characters).toWellFormed();
+  }
+
+  /** A task that exits 0 after a process of its own ran out of memory leaves no log in its status. */
+  async #withMissingLog(pod: Pod, ended: Ended): Promise<Ended> {
+    const { outcome } = ended;
+    if (outcome.kind === 'success' || outcome.exitCode !== 0) return ended;
+    return {
+      ...ended,
+      outcome: { ...outcome, message: withLogTail(outcome.message, await this.logTail(pod)) },
+    };
   }
 
   #post(manifest: PodManifest, query: CallOptions['query']): Promise<Pod> {

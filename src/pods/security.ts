@@ -21,7 +21,7 @@ export function restrict(spec: V1PodSpec): V1PodSpec {
     securityContext: {
       runAsNonRoot: true,
       seccompProfile: { type: 'RuntimeDefault' },
-      ...(!choosesUser && { runAsUser: NON_ROOT_ID, runAsGroup: NON_ROOT_ID, fsGroup: NON_ROOT_ID }),
+      ...(!choosesUser && { runAsUser: NON_ROOT_ID, runAsGroup: NON_ROOT_ID }),
       ...given,
     },
     containers: spec.containers.map(restrictContainer),

@@ -19,6 +19,9 @@ import { secretEnv, secretMounts, type Mount } from './secrets.ts';
 
 export const KUEUE_QUEUE_LABEL = 'kueue.x-k8s.io/queue-name';
 
+/** Has the kubelet put the end of a failed container's log in its status. */
+const LOG_IN_STATUS = { terminationMessagePolicy: 'FallbackToLogsOnError' };
+
 export type TemplateConfig = PodSettings &
   Pick<RunConfig, 'environment' | 'image' | 'imagePullSecret' | 'interruptible' | 'spot'>;
 
@@ -66,6 +69,7 @@ function podSpecOf(config: TemplateConfig, queue: TemplateOptions['queue']): V1P
     enableServiceLinks: false,
     ...spec,
     ...(queue?.priorityClassName && { priorityClassName: queue.priorityClassName }),
+    initContainers: spec.initContainers?.map((container) => ({ ...container, ...LOG_IN_STATUS })),
     restartPolicy: 'Never',
   };
 }
@@ -113,8 +117,7 @@ function primaryOf(
     ...rest,
     image,
     resources: decidesAccelerator ? withAccelerator(compute, accelerator, site) : compute,
-    // The kubelet then puts the end of a failed container's log in its status.
-    terminationMessagePolicy: 'FallbackToLogsOnError',
+    ...LOG_IN_STATUS,
   };
 }
 
