@@ -263,3 +263,37 @@ test.concurrent('calls survive an operator restart, and stop at the depth limit'
   expect(outcomes(await childrenOf(ns, 'r'))).toEqual(['recurse Succeeded']);
   expect(gate.arrivals).toHaveLength(1);
 });
+
+const MAPS_TWICE = `
+from taskyard import Context
+
+def main(ctx: Context) -> dict:
+    a, b, c = "a" * 20_000, "b" * 30_000, "c" * 10
+    pooled = {"reusable": {"replicas": 1, "concurrency": 2}}
+    return {
+        "ownPods": ctx.map("measure", "text", [a, ""], min_success_ratio=0.5),
+        "pooled": ctx.map("measure", "text", [b, a, c, b], overrides=pooled),
+    }
+`;
+
+test.concurrent("ctx.map carries large items through the store, and a pool's items share the cache with runs", async ({
+  ns,
+  expect,
+}) => {
+  const measure = python('def main(text: str) -> int:\n    assert text\n    return len(text)');
+  const types = { inputs: { text: { type: 'string' } }, outputs: { length: { type: 'integer' } } };
+  await ns.apply(
+    environment('e', { image: PYTHON }),
+    task('measure', { environment: 'e', ...types, ...measure, cache: { serialize: true } }),
+    task('parent', { environment: 'e', ...python(MAPS_TWICE) }),
+    taskRun('r', { task: 'parent' }),
+  );
+  expect((await ns.succeeded('r')).status.outputs).toEqual({
+    ownPods: [{ length: 20_000 }, null],
+    pooled: [30_000, 20_000, 10, 30_000].map((length) => ({ length })),
+  });
+  const pooled = (await childrenOf(ns, 'r')).find(({ spec }) => spec.overrides?.reusable);
+  expect(pooled?.spec.map).toEqual({ input: 'text', count: 4 });
+  // One from the first map's run, and one from its own twin.
+  expect(pooled?.status?.map).toMatchObject({ succeeded: 4, cached: 2 });
+});
