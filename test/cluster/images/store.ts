@@ -107,7 +107,24 @@ async function packLayer(store: string, fill: Fill, tarFlags: string[]): Promise
   try {
     await fill(root);
     const reproducible = ['--sort=name', '--owner=0', '--group=0', '--numeric-owner', '--mode=go+rX'];
-    await run(['tar', '--create', '--file', archive, '--directory', root, ...reproducible, ...tarFlags, '.']);
+    // Extended attributes need the PAX format, whose headers would otherwise hold more times.
+    const capabilities = [
+      '--xattrs',
+      '--xattrs-include=security.capability',
+      '--pax-option=exthdr.name=%d/PaxHeaders/%f,delete=atime,delete=ctime',
+    ];
+    await run([
+      'tar',
+      '--create',
+      '--file',
+      archive,
+      '--directory',
+      root,
+      ...reproducible,
+      ...capabilities,
+      ...tarFlags,
+      '.',
+    ]);
     const hash = createHash('sha256');
     await pipeline(createReadStream(archive), hash);
     const digest = `sha256:${hash.digest('hex')}`;

@@ -1,5 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { fingerprint } from '../host/files.ts';
+import { stateDir } from '../host/paths.ts';
 import { until } from '../host/run.ts';
 
 const ROOT = '/sys/fs/cgroup';
@@ -9,10 +11,11 @@ const read = (...path: string[]) => readFileSync(join(...path), 'utf8').trim();
 
 export const isCgroupV2 = (): boolean => existsSync(join(ROOT, 'cgroup.controllers'));
 
-/** The cgroups, one a hierarchy, under which the cluster's go: as near to this process's as is allowed. */
-export function parentCgroups(): string[] {
+/** Where a part of the cluster has its cgroups, one a hierarchy: as near below this process's as is allowed. */
+export function cgroupsFor(part: string): string[] {
   const own = ownCgroups(read('/proc/self/cgroup'), isCgroupV2()).filter((dir) => existsSync(dir));
-  return isCgroupV2() ? own.map(delegatingAncestor) : own;
+  const parents = isCgroupV2() ? own.map(delegatingAncestor) : own;
+  return parents.map((dir) => join(dir, `taskyard-${fingerprint(stateDir)}-${part}`));
 }
 
 /** The folders that the lines of /proc/self/cgroup name. */

@@ -5,7 +5,7 @@ import { loadStandIns } from '../images/stand-ins.ts';
 import type { Cluster } from '../state.ts';
 import { CONTROL_PLANE, nodeAddress, SERVICE_RANGE } from './addresses.ts';
 import { callApi, type Settings, settingsFile } from './api.ts';
-import { createCgroup, joinCgroup, parentCgroups, removeCgroup } from './cgroups.ts';
+import { createCgroup, joinCgroup, cgroupsFor, removeCgroup } from './cgroups.ts';
 import {
   adminKubeconfig,
   CONTROL_PLANE_DAEMONS,
@@ -39,7 +39,7 @@ export async function startNative(): Promise<Cluster> {
 
   progress('Starting Kubernetes: a control plane and two nodes, in network namespaces');
   const started = Date.now();
-  const cgroups = parentCgroups().map((dir) => join(dir, 'taskyard-control-plane'));
+  const cgroups = cgroupsFor('control-plane');
   writeJson(settingsFile, { bin, cgroups, apiPort: await startNetwork() } satisfies Settings);
   for (const cgroup of cgroups) {
     createCgroup(cgroup, CONTROL_PLANE_CPU_WEIGHT);

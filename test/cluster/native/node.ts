@@ -7,7 +7,7 @@ import type { ProcessId } from '../host/processes.ts';
 import { type Command, SYSTEM_PATH, until } from '../host/run.ts';
 import { CONTROL_PLANE, macAddress, nodeAddress, POD_RANGE, podRange } from './addresses.ts';
 import { callApi, settings } from './api.ts';
-import { createCgroup, isCgroupV2, parentCgroups, removeCgroup } from './cgroups.ts';
+import { createCgroup, isCgroupV2, cgroupsFor, removeCgroup } from './cgroups.ts';
 import { startDaemon, stopDaemon } from './daemons.ts';
 import { controlPlanePid } from './network.ts';
 import { registriesDir, writeNodeConfig } from './node-config.ts';
@@ -47,7 +47,7 @@ export function recordedNodes(): NodeRecord[] {
 }
 
 export async function createNode(index: number, name: string, owner?: ProcessId): Promise<NodeRecord> {
-  const node = { index, name, owner, cgroups: parentCgroups().map((dir) => join(dir, `taskyard-${name}`)) };
+  const node = { index, name, owner, cgroups: cgroupsFor(name) };
   const dir = dirOf(index);
   mkdirSync(dir, { recursive: true });
   writeJson(recordOf(index), node);
