@@ -2,9 +2,11 @@ import type { V1PodSpec } from '@kubernetes/client-node';
 import { Counter, Gauge } from 'prom-client';
 import { PROTOCOL_VERSION, type Reply, type Request } from '../agent/protocol.ts';
 import { inScope, type Context } from '../control/context.ts';
+import { hasCode } from '../kube/errors.ts';
 import type { Wire } from '../kube/resource.ts';
 import { digest } from '../lib/hash.ts';
-import { pause } from '../lib/time.ts';
+import { errorMessage } from '../lib/text.ts';
+import { backoffDelay, pause } from '../lib/time.ts';
 import { Blocked } from '../runs/ports.ts';
 import type { Store } from '../store/store.ts';
 import { addAgent } from './agent-pod.ts';
@@ -118,7 +120,7 @@ export class Gateway implements Workers {
 
   async #start(): Promise<void> {
     const { log } = this.#context;
-    await this.#upkeep();
+    await this.#firstUpkeep();
     const port = await this.#server.listen(this.#options.gatewayPort);
     this.#listeningSince = Date.now();
     log.info({ port, delivery: this.#delivery }, 'the gateway is listening');
@@ -131,6 +133,20 @@ export class Gateway implements Workers {
       clearInterval(timer);
       return this.#server.close();
     });
+  }
+
+  /** A struggling API server is waited out, as the informers do. Missing rights are not: they end the operator. */
+  async #firstUpkeep(): Promise<void> {
+    const { log, signal } = this.#context;
+    for (let failures = 1; ; failures++) {
+      try {
+        return await this.#upkeep();
+      } catch (error) {
+        if (signal.aborted || hasCode(error, 403, 404)) throw error;
+        log.warn({ error: errorMessage(error) }, 'the gateway cannot start yet');
+        await pause(backoffDelay(failures, 100, 5000), signal);
+      }
+    }
   }
 
   async #upkeep(): Promise<void> {
