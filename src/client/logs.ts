@@ -74,7 +74,8 @@ class Tails {
     const attempt = source.attempts.at(-1);
     if (tail.drained === attempt?.number) return;
     if (!last && !isQuiet(source)) return this.#stream(tail);
-    await pause(Math.min(Date.parse(attempt?.completionTime ?? '') + SETTLE_MS - Date.now() || 0, SETTLE_MS));
+    const settlesIn = Date.parse(attempt?.completionTime ?? '') + SETTLE_MS - Date.now();
+if (settlesIn > 0) await pause(Math.min(settlesIn, SETTLE_MS));
     await this.#drain(tail);
     tail.drained = attempt?.number;
   }

@@ -37,7 +37,7 @@ export const leftOut = memoize((config: RunConfig): string[] => {
   ];
   const cachesModule = config.handler?.module && config.cache && config.cache.behavior !== 'disable';
   return [
-    `Left out of ${config.environment}: ${settings.join(', ')}.`,
+    `Left out for the environment ${config.environment}: ${settings.join(', ')}.`,
     ...secretNotes(config),
     ...(cachesModule
       ? [`The cache does not notice edits to the module of ${config.task}; use --overwrite-cache after one.`]

@@ -82,7 +82,7 @@ function attemptsOf({ status }: TaskRun): string | undefined {
     // The last one's message is the run's.
     const message =
       index < attempts.length - 1 || !status.completionTime ? attempts[index]?.message : undefined;
-    return message ? `${line}\n    ${out('dim', oneLine(message, 110))}` : line;
+    return message ? `${line}\n    ${out('dim', oneLine(message.split('\n')[0] ?? '', 110))}` : line;
   });
   return [head, ...withCause].join('\n');
 }

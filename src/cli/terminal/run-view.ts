@@ -1,4 +1,4 @@
-import { isFinalPhase, type AttemptRecord, type MapProgress } from '../../api/run-status.ts';
+import { isFinalPhase, openAttempt, type AttemptRecord, type MapProgress } from '../../api/run-status.ts';
 import type { TaskRun } from '../../api/run.ts';
 import type { LogLine } from '../../client/log-reader.ts';
 import { elapsedOf, phaseOf, remedyOf } from '../../client/summary.ts';
@@ -12,8 +12,15 @@ const PROGRESS_EVERY_MS = 5000;
 const SILENCE_MS = 15_000;
 const LOG_TAIL = /\s*(The end of its log|Its log ends):\n[^]*/;
 
+const TRACEBACK = /\n(Traceback |\s+at )[^]*/;
+
 function firstLine(message: string | undefined): string {
   return inert(message?.split('\n')[0] ?? '');
+}
+
+/** The log has a handler's traceback too. */
+function withoutLog(reason: string | undefined, message: string): string {
+  return reason === 'Exception' ? message.replace(TRACEBACK, '').replace(LOG_TAIL, '') : message.replace(LOG_TAIL, '');
 }
 
 function whereOf(run: TaskRun): string {
@@ -29,7 +36,7 @@ export class RunView {
   #run: TaskRun;
   #state = '';
   #attemptsTold = 0;
-  #progressToldAt = 0;
+  #progressToldAt = Date.now();
   #attemptWithLog = 0;
 
   /** `quiet` tells only of a run that does not succeed. */
@@ -51,13 +58,18 @@ export class RunView {
     );
     for (const attempt of ended) this.#tellAttempt(attempt);
     if (isFinalPhase(phase)) return;
-    this.#tellState(run);
-    if (map && !this.#line.live) this.#tellProgress(map);
+    if (!map || phaseOf(run) !== 'Initializing') this.#tellState(run);
+ if (map && !this.#line.live) this.#tellProgress(map);
   }
 
   log({ run, task, attempt, item, member, text }: Omit<LogLine, 'time'>): void {
     const own = run === this.#run.metadata.name;
-    if (own) this.#attemptWithLog = attempt;
+    if (own && attempt > this.#attemptWithLog) {
+ this.#attemptWithLog = attempt;
+ // A line can arrive before the status that says that its attempt runs.
+ const { status } = this.#run;
+ if (status && openAttempt(status)?.number === attempt) this.#tellState({ ...this.#run, status: { ...status, phase: 'Running', reason: 'Running' } });
+}
     const label = [(!own || item !== undefined) && task, item?.toString(), member].filter(Boolean).join(' ');
     this.#line.print(`${label && err('dim', `[${label}] `)}${inertLogLine(text, process.stderr)}`);
   }
@@ -93,7 +105,7 @@ export class RunView {
     ];
     const logShown = attempts > 0 && this.#attemptWithLog === attempts;
     if (message && phase !== 'Aborted')
-      lines.push(indent(inert(logShown ? message.replace(LOG_TAIL, '') : message)));
+      lines.push(indent(inert(logShown ? withoutLog(reason, message) : message)));
     const remedy = reason === 'Error' || reason === 'Exception' ? undefined : remedyOf(run);
     if (remedy) lines.push(err('dim', `  ${remedy}`));
     this.#line.print([...lines, ...links.map(({ name, url }) => inert(`  ${name}: ${url}`))].join('\n'));
@@ -104,7 +116,7 @@ export class RunView {
     this.#attemptsTold = number;
     const free = failure === 'user' ? '' : ', which spends no retry';
     this.#line.print(
-      `${err('yellow', `↻ Attempt ${number} ended with ${reason}${free}`)} ${err('dim', firstLine(message))}`.trimEnd(),
+      `${err('yellow', `↻ Attempt ${number} ended with ${reason}${free}.`)} ${err('dim', firstLine(message))}`.trimEnd(),
     );
   }
 
@@ -113,7 +125,8 @@ export class RunView {
     const phase = phaseOf(run);
     const remedy = remedyOf(run);
     const state = [phase, counters?.attempts, (remedy ?? reason === 'WaitingForCache') && reason].join();
-    if (state === this.#state) return;
+    const overtaken = phase !== 'Running' && openAttempt(run.status)?.number === this.#attemptWithLog;
+if (state === this.#state || overtaken) return;
     this.#state = state;
     if (reason === 'BackingOff') {
       const wait = Date.parse(clocks?.queuedSince ?? '') - Date.now();

@@ -74,10 +74,12 @@ function shown(value: Json): string {
 function typeAdvice(expected: string, value: Json, { plain, schema }: Refused): string {
   const wanted = TYPE_NAMES[schema?.type === 'integer' ? 'int' : expected] ?? expected;
   if (expected === 'string' && plain)
-    return `must be text, but ${plain} is read as ${shown(value)}; write "${plain}"`;
+    return `must be text, but ${plain} is read as ${typeof value === 'boolean' ? value : 'a number'}; write "${plain}"`;
   const problem = `must be ${wanted}, not ${shown(value)}`;
   if (wanted === 'a list' && typeof value === 'string') return `${problem}; write [first, second, ...]`;
   if (schema?.properties) {
+const [holder] = Object.entries(schema.properties).find(([, field]) => field.enum?.includes(value)) ?? [];
+if (holder) return `${problem}; write {${holder}: ${plain ?? shown(value)}}`;
     const fields = schema.required ?? Object.keys(schema.properties).slice(0, 3);
     return `${problem}; write {${fields.map((field) => `${field}: ...`).join(', ')}}`;
   }
