@@ -20,11 +20,11 @@ async function seconds(work: () => Promise<unknown>): Promise<number> {
 export async function backlog(lab: Lab, size: number) {
   const { ns, operator } = lab;
   await lab.warmPool();
-  await ns.apply(taskQueue('closed', { maxConcurrency: 0 }));
+  await ns.apply(taskQueue('closed', { paused: true }));
   await drive(runOf('pooled'), ns.name, size / 2, 32);
   const queued = runOf('pooled', { overrides: { queue: 'closed' } });
   await drive(
-    { ...queued, succeeded: ({ status }) => status?.reason === 'QueueLimit' || undefined },
+    { ...queued, succeeded: ({ status }) => status?.reason === 'QueuePaused' || undefined },
     ns.name,
     size / 2,
     128,
