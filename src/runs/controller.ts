@@ -66,7 +66,11 @@ export class RunController {
       cliRunTtlMs: this.#options.cliRunTtl,
     });
     this.#reconciler = reconciler;
-    context.onStart(() => reconciler.resume(context.runs.values()));
+    context.onStart(() =>
+      reconciler.resume(context.runs.values(), ({ metadata }, error) =>
+        context.log.error({ err: error, run: objectKey(metadata) }, 'could not resume'),
+      ),
+    );
     context.runs.onChange(({ key, object, deleted }) => {
       if (deleted) reconciler.deleted(object);
       this.wake(key);

@@ -11,7 +11,7 @@ import { Drafts } from './drafts.ts';
 import type { Executor } from './executor.ts';
 import { renderLinks } from './links.ts';
 import { Pass, type PassServices } from './pass.ts';
-import { Blocked, type RunRepository } from './ports.ts';
+import type { RunRepository } from './ports.ts';
 
 export interface RunServices extends Omit<PassServices, 'attempts'> {
   runs: RunRepository;
@@ -59,19 +59,17 @@ export class RunReconciler {
   }
 
   /** Rebuilds what an earlier operator held in memory. Call it once, before the first pass. */
-  resume(runs: Iterable<TaskRun>): void {
-    const { admission, attempts, cache } = this.#services;
-    const live = [...runs].filter((run) => !isFinished(run) || attempts.isActive(run));
-    live.sort((a, b) => (a.status?.startTime ?? '').localeCompare(b.status?.startTime ?? ''));
+  resume(runs: Iterable<TaskRun>, onError: (run: TaskRun, error: unknown) => void): void {
+    const live = [...runs].filter((run) => !isFinished(run) || this.#services.attempts.isActive(run));
+    const startOf = (run: TaskRun): string => run.status?.startTime ?? '';
+    live.sort((a, b) => Number(startOf(a) > startOf(b)) - Number(startOf(a) < startOf(b)));
     for (const run of live) {
-      const { status } = run;
-      if (!status?.resolved) continue;
-      const open = openAttempt(status);
-      if (open) this.#resumeAttempt(run, status);
-      const leftQueue = status.attempts !== undefined || status.phase !== 'Queued';
-      if (status.cacheKey && leftQueue && !isFinished(run)) cache.resume(run);
-      const idle = status.attempts ? 'between-attempts' : 'waiting';
-      admission.resume(run, status.resolved, open || attempts.isActive(run) ? 'in-attempt' : idle);
+      try {
+        this.#resume(run);
+      } catch (error) {
+        // One run must not keep the operator from starting. Its first pass meets the same cause.
+        onError(run, error);
+      }
     }
   }
 
@@ -164,13 +162,17 @@ export class RunReconciler {
     this.#slotReturnedFor.delete(run.metadata.uid);
   }
 
-  #resumeAttempt(run: TaskRun, status: RunStatus): void {
-    try {
-      const current = status.resolved && this.#services.attempts.current(run, status, status.resolved);
-      current?.executor.resume?.(current.attempt);
-    } catch (error) {
-      // The run's first pass meets the same cause, and shows it.
-      if (!(error instanceof Blocked)) throw error;
-    }
+  #resume(run: TaskRun): void {
+    const { admission, attempts, cache } = this.#services;
+    const { status } = run;
+    if (!status?.resolved) return;
+    const open = openAttempt(status);
+    const idle = status.attempts ? 'between-attempts' : 'waiting';
+    admission.resume(run, status.resolved, open || attempts.isActive(run) ? 'in-attempt' : idle);
+    const leftQueue = status.attempts !== undefined || status.phase !== 'Queued';
+    if (status.cacheKey && leftQueue && !isFinished(run)) cache.resume(run);
+    if (!open) return;
+    const { attempt, executor } = attempts.current(run, status, status.resolved);
+    executor.resume?.(attempt);
   }
 }

@@ -154,7 +154,7 @@ class World {
       maxSystemRetries: SYSTEM_RETRIES,
       stuckGraceMs: 1000,
     });
-    reconciler.resume([this.run]);
+    reconciler.resume([this.run], (_, error) => this.violations.push(String(error)));
     return reconciler;
   }
 }
