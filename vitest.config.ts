@@ -32,6 +32,7 @@ export default defineConfig({
       onCluster(2, { name: 'cluster-exclusive', include: [EXCLUSIVE], maxWorkers: 1 }),
       onCluster(3, { name: 'plugins', include: ['test/plugins/**/*.test.ts'], hookTimeout: 1_800_000 }),
       onCluster(4, { name: 'argocd', include: ['test/argocd/**/*.test.ts'], hookTimeout: 1_800_000 }),
+      onCluster(5, { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 1_800_000 }),
     ],
   },
 });
