@@ -1,11 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import type { TaskRun } from '../api/run.ts';
-import type { Children } from '../calls/children.ts';
+import { NameTaken, type Children } from '../calls/children.ts';
+import { hasCode } from '../kube/errors.ts';
 import type { JsonObject } from '../lib/json.ts';
 import { childName } from '../lib/names.ts';
 import type { Pending } from '../runs/executor.ts';
 import type { MapBackend, Mapping, MapWork } from './backend.ts';
 import { Persistence } from './persistence.ts';
+import type { ItemFailure } from './tally.ts';
 
 const DEFAULT_PARALLELISM = 1000;
 const REQUESTS_AT_ONCE = 16;
@@ -22,6 +24,13 @@ export function itemRunName({ metadata }: TaskRun, index: number): string {
 /** Runs each item as a child run. The children are the record: after a restart they are found by their names. */
 export function childRunBackend(services: ChildRunServices): MapBackend {
   return { accepts: () => true, open: ({ run }) => new ChildRunMapping(run, services) };
+}
+
+/** Rethrows what may pass, such as a full quota. */
+function refusal(error: unknown): ItemFailure {
+  if (error instanceof NameTaken) return { reason: 'InvalidSpec', message: error.message };
+  if (!hasCode(error, 400, 403, 413, 422) || /quota/.test(error.message)) throw error;
+  return { reason: 'AdmissionDenied', message: error.message };
 }
 
 class ChildRunMapping implements Mapping {
@@ -69,13 +78,18 @@ class ChildRunMapping implements Mapping {
   async #runItems(work: MapWork): Promise<void> {
     while (this.#next < work.items.total && !work.tally.decided) {
       const index = this.#next++;
-      const child = await this.#persistence.do(() => this.#ensureChild(work, index));
-      this.running += 1;
-      work.changed();
-      await this.#collect(work, index, await this.#services.children.finished(child, this.#stopping.signal));
-      this.running -= 1;
+      const child = await this.#persistence.do(() => this.#ensureChild(work, index).catch(refusal));
+      if ('reason' in child) work.tally.fail(index, child);
+      else await this.#follow(work, index, child);
       work.changed();
     }
+  }
+
+  async #follow(work: MapWork, index: number, child: TaskRun): Promise<void> {
+    this.running += 1;
+    work.changed();
+    await this.#collect(work, index, await this.#services.children.finished(child, this.#stopping.signal));
+    this.running -= 1;
   }
 
   #ensureChild({ items }: MapWork, index: number): Promise<TaskRun> {

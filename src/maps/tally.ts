@@ -22,6 +22,7 @@ export function requiredSuccesses(total: number, minSuccessRatio = 1): number {
 export class Tally {
   onResult: ((result: ItemResult) => void) | undefined;
   readonly #required: number;
+  readonly #maxBytes: number;
   /** JSON text, which takes a fraction of the memory of objects. */
   readonly #results: (string | undefined)[];
   readonly #failures: (ItemFailure & { index: number })[] = [];
@@ -31,7 +32,8 @@ export class Tally {
   #bytes = 0;
   #outcome: Outcome | undefined;
 
-  constructor(total: number, minSuccessRatio?: number) {
+  constructor(total: number, minSuccessRatio?: number, maxBytes = MAX_VALUE_BYTES) {
+    this.#maxBytes = maxBytes;
     this.#results = Array.from({ length: total });
     this.#required = requiredSuccesses(total, minSuccessRatio);
   }
@@ -78,7 +80,7 @@ export class Tally {
   }
 
   get #tooLarge(): boolean {
-    return this.#bytes > MAX_VALUE_BYTES;
+    return this.#bytes > this.#maxBytes;
   }
 
   #conclude(): Outcome {
@@ -93,7 +95,7 @@ export class Tally {
       return { kind: 'permanent', reason: 'MapFailed', message };
     }
     if (this.#tooLarge) {
-      const message = `The outputs of a map's items may be ${formatBytes(MAX_VALUE_BYTES)} in all. Return references to the data, or split the map.`;
+      const message = `The outputs of a map's items may be ${formatBytes(this.#maxBytes)} in all. Return references to the data, or split the map.`;
       return { kind: 'permanent', reason: 'OutputsTooLarge', message };
     }
     const results = parseJson(`[${this.#results.join(',')}]`);

@@ -36,7 +36,8 @@ export class Fleet {
 
   readonly #pods: WorkerPods;
   readonly #members = new Map<string, Member>();
-  readonly #blamed = new WeakSet<Member>();
+  /** Those that this operator created, until one fails. Of the others it does not know how they began. */
+  readonly #onTrial = new WeakSet<Member>();
   /** Names whose create failed, or succeeded unseen. Trying them again cannot give a worker too many. */
   readonly #unconfirmed = new Set<string>();
   #setback: Setback | undefined;
@@ -55,7 +56,7 @@ export class Fleet {
       member = new Member(worker, pod, this.#pods);
       this.#members.set(uid, member);
       this.pool.workers.set(uid, worker);
-      this.#unconfirmed.delete(name);
+      if (this.#unconfirmed.delete(name)) this.#onTrial.add(member);
     }
     member.podChanged(pod, gone);
     return member.worker;
@@ -70,9 +71,8 @@ export class Fleet {
     const members = [...this.#members.values()];
     const times = await Promise.all(members.map((member) => member.follow()));
     for (const member of members) {
-      if (!member.failure || this.#blamed.has(member)) continue;
-      this.#blamed.add(member);
-      this.#noteSetback(failedStart(member.failure), true);
+      if (member.failure && this.#onTrial.delete(member))
+        this.#noteSetback(failedStart(member.failure), true);
     }
     const departed = members.filter((member) => member.departed).map(({ worker }) => worker);
     for (const { uid } of departed) {

@@ -49,13 +49,11 @@ export class Member {
     return this.#gone && this.worker.dead && this.worker.idleSince !== undefined;
   }
 
-  /** Why it ended, if that was neither asked for nor a task's doing. */
+  /** Why it ended, if it was never of use and nobody asked it to. */
   get failure(): Failure | undefined {
-    const { disruption, everConnected, idleSince } = this.worker;
-    if (this.#deleted || !disruption || disruption.reason === 'PodDeleted') return undefined;
-    return !everConnected || (idleSince !== undefined && disruption.kind !== 'system')
-      ? disruption
-      : undefined;
+    const { disruption, everConnected, everUsed } = this.worker;
+    if (this.#deleted || everUsed || disruption?.reason === 'PodDeleted') return undefined;
+    return everConnected && disruption?.kind === 'system' ? undefined : disruption;
   }
 
   trouble(now: number): Pending | undefined {

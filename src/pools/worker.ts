@@ -20,6 +20,7 @@ export class PoolWorker implements WorkerFacts {
   /** Undefined while it is connected. */
   silentSince: number | undefined = Date.now();
   everConnected = false;
+  everUsed = false;
 
   readonly #onChange: () => void;
   readonly #claims = new Map<string, Claim>();
@@ -77,6 +78,7 @@ export class PoolWorker implements WorkerFacts {
     this.#claims.set(attempt.id, claim);
     this.#move(claim, 'reserved');
     this.idleSince = undefined;
+    this.everUsed = true;
     return claim;
   }
 

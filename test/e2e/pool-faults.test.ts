@@ -292,3 +292,41 @@ test.concurrent('an eviction is a system failure that leads off spot nodes, and 
   const [item] = (await ns.succeeded('hungry')).status.outputs!.results as { result: number }[];
   expect(item!.result).toBeGreaterThan(1);
 });
+
+test.concurrent(
+  'a pool falls back to another GPU, and its runs survive the loss of its node',
+  { tags: 'native' },
+  async ({ startOperator, addNode, defer, expect }) => {
+    const [{ ns }, turnstile, node] = await Promise.all([
+      startOperator({ flags: { 'node-lost-timeout': '1s' } }),
+      startTurnstile(defer),
+      addNode({
+        labels: { 'nvidia.com/gpu.product': 'NVIDIA-L4' },
+        extendedResources: { 'nvidia.com/gpu': 1 },
+      }),
+    ]);
+    await ns.apply(
+      environment('e', {
+        image: BUSYBOX,
+        reusable: { replicas: 1, concurrency: 2, idleTTL: '1h' },
+        resources: { gpu: 'H100:1', gpuFallback: { devices: ['L4:1'], after: 1 } },
+        podTemplate: { spec: { tolerations: node.tolerations } },
+      }),
+      task('t', { environment: 'e', inputs, script: turnstile.shell() }),
+      taskRun('held', { task: 't', inputs: { n: 0 } }),
+      taskRun('map', { task: 't', map: { input: 'n', count: 70 } }),
+    );
+    turnstile.open('map');
+    expect((await ns.succeeded('map')).status.map).toMatchObject({ succeeded: 70 });
+    await waitFor(() => turnstile.inside().includes('held'));
+
+    await node.kill();
+    const { status } = await ns.waitFor(TaskRuns, 'held', (run) => run.status?.counters?.systemFailures);
+    expect(status?.attempts).toMatchObject([
+      { reason: 'GpuFallback' },
+      { reason: 'NodeLost', failure: 'system', node: node.name, device: 'L4' },
+    ]);
+    // Its worker is replaced, though no node is left for the new one.
+    await ns.waitFor(TaskRuns, 'held', (run) => run.status?.reason === 'Unschedulable');
+  },
+);

@@ -329,6 +329,13 @@ test.concurrent('a pool that cannot start says why, and goes on when it can', as
       podTemplate: { spec: { hostname: 'Not_Valid' } },
     }),
     task('t', { environment: 'e', script: 'true' }),
+    environment('crashing', {
+      image: BUSYBOX,
+      reusable: { replicas: 1 },
+      podTemplate: { spec: { initContainers: [{ name: 'prepare', image: BUSYBOX, command: ['false'] }] } },
+    }),
+    task('crashing', { environment: 'crashing', script: 'true' }),
+    taskRun('crashing', { task: 'crashing' }),
     task('invalid', { environment: 'invalid', script: 'true' }),
     taskRun('r', { task: 't' }),
     taskRun('invalid', { task: 'invalid' }),
@@ -348,6 +355,9 @@ test.concurrent('a pool that cannot start says why, and goes on when it can', as
     stringData: { token: 'x' },
   });
 
+  await ns.waitFor(TaskRuns, 'crashing', ({ status }) => status?.message?.includes('InitContainerFailed'));
+  await ns.delete(TaskEnvironments, 'crashing');
+  await ns.delete(TaskRuns, 'crashing');
   expect((await ns.finished('invalid')).status).toMatchObject({ phase: 'Failed', reason: 'InvalidPod' });
   expect(attemptReasons(await ns.succeeded('r'))).toEqual(['Completed']);
 });

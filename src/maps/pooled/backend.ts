@@ -75,6 +75,9 @@ class PooledMapping implements Mapping {
     const unfinished = new Map<number, Unfinished>();
     try {
       await journal.replay((line) => replayLine(line, work.tally, unfinished));
+      const [found, shown] = [work.tally.progress(0), run.status?.map];
+      if (shown && found.succeeded + found.failed < shown.succeeded + shown.failed)
+        throw new DamagedJournal("it has fewer results than the run's status counts");
     } catch (error) {
       if (!(error instanceof DamagedJournal)) throw error;
       this.#damage = failed('permanent', 'MapFailed', error.message);
