@@ -169,3 +169,30 @@ test.concurrent('without a pool each item is a child run, which an edit or a res
     expect.stringContaining('journal'),
   );
 });
+
+test.concurrent('in a pool each run and each item has its own checkpoint and report', async ({
+  ns,
+  expect,
+}) => {
+  const script = [
+    'cd "$TASKYARD_CHECKPOINT_DIR"',
+    '[ -f kept ] || { echo "$INPUT_N" > kept; exit 1; }',
+    'echo "<p>done</p>" > "$TASKYARD_REPORT"',
+    'echo "{\\"kept\\": $(cat kept)}" > "$TASKYARD_OUTPUTS"',
+  ].join('\n');
+  await ns.apply(
+    environment('e', { image: BUSYBOX, reusable: { replicas: 1, concurrency: 3 } }),
+    task('t', { environment: 'e', inputs, script, retries: 1, checkpoint: true, report: true }),
+    taskRun('map', { task: 't', map: count(3) }),
+    taskRun('single', { task: 't', inputs: { n: 7 } }),
+  );
+  expect((await ns.succeeded('single')).status).toMatchObject({
+    outputs: { kept: 7 },
+    stored: { report: true },
+  });
+  const results = range(3).map((kept) => ({ kept }));
+  expect((await ns.succeeded('map')).status).toMatchObject({
+    outputs: { results },
+    stored: { report: true },
+  });
+});

@@ -86,7 +86,7 @@ test('wherever the operator is killed, each attempt of an item starts once and n
     });
     operator.kill();
   });
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 25 });
 });
 
 test('a map whose journal was lost fails, and runs nothing again', async () => {

@@ -1,4 +1,5 @@
-import { unavailable, type Store, type StoredObject } from '../../../src/store/store.ts';
+import { Blocked } from '../../../src/runs/ports.ts';
+import type { Store, StoredObject } from '../../../src/store/store.ts';
 
 export class MemoryStore implements Store {
   readonly objects = new Map<string, Buffer>();
@@ -9,7 +10,7 @@ export class MemoryStore implements Store {
   }
 
   async put(key: string, data: string | Uint8Array) {
-    if (this.failing) throw unavailable('written', new Error('full'));
+    if (this.failing) throw new Blocked('StoreUnavailable', 'full');
     this.objects.set(key, Buffer.from(data));
   }
 

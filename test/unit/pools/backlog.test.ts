@@ -2,10 +2,10 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Backlog } from '../../../src/pools/backlog.ts';
 
-test('the backlog behaves as a list sorted by rank and then by arrival', () => {
+test('the backlog behaves as a list sorted by rank and then by arrival', async () => {
   const step = fc.record({ id: fc.nat(8), size: fc.nat(2), sendBack: fc.boolean() });
   const rankOf = (id: number) => (id % 3) - 1;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(step, { maxLength: 60, size: 'max' }), (steps) => {
       const backlog = new Backlog<number>();
       const model = new Map<number, number>();
