@@ -14,7 +14,7 @@ export async function startS3(port: Port): Promise<Service> {
     '-quiet',
     '-backend=memory',
     `-initialbucket=${S3_BUCKET}`,
-    `-host=${port.local}`,
+    `-host=0.0.0.0:${port.port}`,
   ]);
   await waitFor(async () => (await fetch(`http://${port.local}/${S3_BUCKET}`)).ok);
   return server;
