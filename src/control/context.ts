@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { Gauge, Histogram, type Registry } from 'prom-client';
+import type { Histogram, Registry } from 'prom-client';
 import { TaskEnvironments, type TaskEnvironment } from '../api/environment.ts';
 import { MANAGED_SELECTOR, MANAGER } from '../api/labels.ts';
 import { TaskQueues, type TaskQueue } from '../api/queue.ts';
@@ -12,6 +12,7 @@ import { EventRecorder } from '../kube/events.ts';
 import { Informer, type InformerOptions } from '../kube/informer.ts';
 import { Pods, type KubeObject, type Pod, type Resource } from '../kube/resource.ts';
 import { WorkQueue, type Reconcile } from '../kube/work-queue.ts';
+import { controlMetrics } from './metrics.ts';
 
 /** The namespaces that an operator serves. */
 export interface Scope {
@@ -46,7 +47,7 @@ export class Context {
   readonly pods: Informer<Pod>;
 
   readonly #stopping = new AbortController();
-  readonly #informers: Pick<Informer<KubeObject>, 'start'>[] = [];
+  readonly #informers: Pick<Informer<KubeObject>, 'start' | 'size' | 'type'>[] = [];
   readonly #workQueues = new Map<string, WorkQueue>();
   readonly #startHooks: Hook[] = [];
   readonly #stopHooks: Hook[] = [];
@@ -64,7 +65,7 @@ export class Context {
     this.triggers = this.watch(Triggers);
     this.queues = this.watch(TaskQueues);
     this.pods = this.watch(Pods, { labelSelector: MANAGED_SELECTOR });
-    this.#reconcileSeconds = registerQueueMetrics(metrics, this.#workQueues);
+    this.#reconcileSeconds = controlMetrics(metrics, this.#workQueues, this.#informers);
   }
 
   /** Aborts when the operator stops. */
@@ -128,24 +129,4 @@ export class Context {
     for (const hook of this.#stopHooks) await hook();
     await this.events.flush();
   }
-}
-
-function registerQueueMetrics(
-  registry: Registry,
-  queues: ReadonlyMap<string, WorkQueue>,
-): Histogram<'controller' | 'result'> {
-  const depth: Gauge<'controller'> = new Gauge({
-    name: 'taskyard_workqueue_depth',
-    help: 'Objects that wait to be reconciled.',
-    labelNames: ['controller'],
-    registers: [registry],
-    collect: () => queues.forEach((queue, name) => depth.labels(name).set(queue.depth)),
-  });
-  return new Histogram({
-    name: 'taskyard_reconcile_duration_seconds',
-    help: 'The time of one pass over one object.',
-    labelNames: ['controller', 'result'],
-    buckets: [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10],
-    registers: [registry],
-  });
 }
