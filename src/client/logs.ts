@@ -75,7 +75,7 @@ class Tails {
     if (tail.drained === attempt?.number) return;
     if (!last && !isQuiet(source)) return this.#stream(tail);
     const settlesIn = Date.parse(attempt?.completionTime ?? '') + SETTLE_MS - Date.now();
-if (settlesIn > 0) await pause(Math.min(settlesIn, SETTLE_MS));
+    if (settlesIn > 0) await pause(Math.min(settlesIn, SETTLE_MS));
     await this.#drain(tail);
     tail.drained = attempt?.number;
   }

@@ -8,6 +8,7 @@ import { endedBy } from '../gateway/outcome.ts';
 import type { Caller } from '../gateway/types.ts';
 import { objectKey } from '../kube/resource.ts';
 import { sizingOf } from '../pools/sizing.ts';
+import { attemptId } from '../runs/executor.ts';
 import type {
   Attempt,
   AttemptRef,
@@ -33,7 +34,8 @@ const POOL_PREFIX = /^\[([^\]]+)\] /;
 /** Workers that are interchangeable, and the runs that wait for one of them. */
 interface Group {
   workers: Set<LocalWorker>;
-  waiting: Set<string>;
+  /** By attempt id, first come first. Only the first is woken, and it wakes the next when it leaves. */
+  waiting: Map<string, TaskRun>;
 }
 
 interface Placed {
@@ -97,6 +99,7 @@ export class LocalExecutor implements Executor {
   }
 
   release(attempt: AttemptRef): void {
+    this.#stopWaiting(attempt.id);
     const placed = this.#placed.get(attempt.id);
     if (!placed) return;
     if (!this.isActive(attempt)) return this.#drop(placed);
@@ -105,10 +108,7 @@ export class LocalExecutor implements Executor {
   }
 
   forget(run: TaskRun): void {
-    const key = objectKey(run.metadata);
-    // It may have been woken for a free place, which must not go unused.
-    for (const group of this.#groups.values())
-      if (!group.waiting.delete(key) && !run.status?.attempts) this.#wakeNext(group);
+    this.#stopWaiting(attemptId(run, (run.status?.counters?.attempts ?? 0) + 1));
     for (const { attempt } of this.#placed.values())
       if (attempt.run.metadata.uid === run.metadata.uid) this.release(attempt);
   }
@@ -132,14 +132,14 @@ export class LocalExecutor implements Executor {
   #place(attempt: Attempt): boolean {
     const { config, run, id } = attempt;
     const name = isPooled(config) ? JSON.stringify([config.environment, config.reusable]) : '';
-    const group = this.#groups.get(name) ?? { workers: new Set(), waiting: new Set() };
+    const group = this.#groups.get(name) ?? { workers: new Set(), waiting: new Map() };
     this.#groups.set(name, group);
     const worker = this.#freeWorker(group, config, run);
     if (!worker) {
-      group.waiting.add(objectKey(run.metadata));
+      group.waiting.set(id, run);
       return false;
     }
-    group.waiting.delete(objectKey(run.metadata));
+    this.#stopWaiting(id);
     worker.busy.add(id);
     this.#placed.set(id, { attempt, group, worker, over: new AbortController() });
     return true;
@@ -211,10 +211,12 @@ export class LocalExecutor implements Executor {
     void worker.runner.dispose().then(() => this.#workers.delete(worker));
   }
 
+  #stopWaiting(id: string): void {
+    for (const group of this.#groups.values()) if (group.waiting.delete(id)) this.#wakeNext(group);
+  }
+
   #wakeNext({ waiting }: Group): void {
-    const [next] = waiting;
-    if (next === undefined) return;
-    waiting.delete(next);
-    this.#options.wake(next);
+    const [next] = waiting.values();
+    if (next) this.#options.wake(objectKey(next.metadata));
   }
 }

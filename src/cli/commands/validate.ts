@@ -47,7 +47,7 @@ export async function validate(named: string[], options: Options): Promise<numbe
         : out('green', '✓');
     print(
       ...findings.map((finding) => formatFinding(out, finding)),
-      `${mark} ${scope}: ${found.join(', ') || 'no problems'}${others}`,
+      `${mark} ${scope}: ${found.join(', ') || (checked > 0 ? 'no problems' : 'nothing to check')}${others}`,
     );
   }
   return valid ? ExitCode.ok : ExitCode.failed;

@@ -1,4 +1,4 @@
-import { parseAllDocuments, type Document, type YAMLError } from 'yaml';
+import { parseAllDocuments, visit, type Document, type YAMLError } from 'yaml';
 import type { Json } from '../../lib/json.ts';
 import { Converter, YamlError } from './convert.ts';
 import { SourceText, type Finding, type SourceDocument } from './source.ts';
@@ -20,6 +20,17 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTILINE_IMPLICIT_KEY: 'a key needs ": " after it, with the space',
 };
 
+/** What people paste along with YAML, by the line that it is on. */
+const PASTED: [RegExp, string][] = [
+  [/^\s*```/, 'this is a Markdown fence; remove the line'],
+  [/^\s*\/\//, 'JSON has no comments, and those of YAML start with #'],
+  [/[\u00a0\u202f\u3000]/, 'this line has a non-breaking space; type an ordinary one'],
+];
+
+// kubectl takes the dash in `[cat, -]` for text, and the parser for the start of a list. So it parses a stand-in.
+const LONE_DASH = /(?<=[[,] {0,80})-(?=[,\]])/g;
+const DASH_STAND_IN = '\uFDD0';
+
 /** The ends of the objects in `{...}{...}`, which is JSON to kubectl but is not YAML. */
 function jsonObjectEnds(text: string): number[] | undefined {
   if (!/^\s*\{\s*"/.test(text)) return undefined;
@@ -40,7 +51,26 @@ function matters({ code, message }: YAMLError): boolean {
 
 function convert(source: SourceText, document: Document, base: number): SourceDocument {
   const error = document.errors.find(matters);
-  if (error) throw new YamlError(ADVICE[error.code] ?? error.message, base + error.pos[0]);
+  if (error) {
+    const { excerpt } = source.at(base + error.pos[0]);
+    const pasted = PASTED.find(([pattern]) => pattern.test(excerpt))?.[1];
+    throw new YamlError(pasted ?? ADVICE[error.code] ?? error.message, base + error.pos[0]);
+  }
+  visit(document, {
+    Scalar: (_key, node, ancestors) => {
+      node.source = node.source?.replaceAll(DASH_STAND_IN, '-');
+      if (
+        node.type === 'PLAIN' &&
+        node.source?.includes('?') &&
+        ancestors.some((one) => 'flow' in one && one.flow)
+      ) {
+        throw new YamlError(
+          'inside [] or {}, kubectl needs quotes around a value with a ?',
+          base + (node.range?.[0] ?? 0),
+        );
+      }
+    },
+  });
   return new Converter(source, document, base).convert();
 }
 
@@ -59,7 +89,10 @@ export function parseDocuments(file: string, text: string): Parsed {
   }
   let base = 0;
   for (const end of jsonObjectEnds(source.text) ?? [source.text.length]) {
-    for (const document of parseAllDocuments(source.text.slice(base, end), OPTIONS)) {
+    for (const document of parseAllDocuments(
+      source.text.slice(base, end).replace(LONE_DASH, DASH_STAND_IN),
+      OPTIONS,
+    )) {
       try {
         const converted = convert(source, document, base);
         if (converted.value !== null) parsed.documents.push(converted);

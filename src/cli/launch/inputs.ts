@@ -70,7 +70,12 @@ async function gatherItems(
   if (items !== undefined) return typedInput(items, { type: 'array' }, parseValue);
   if (itemsFile === undefined) return undefined;
   if (/\.(json|ya?ml)$/i.test(itemsFile)) return readValue(itemsFile);
-  const lines = (await readText(itemsFile)).split(/\r\n?|\n/).filter((line) => line.trim() !== '');
+  const lines = (await readText(itemsFile))
+    .split(/\r\n?|\n/)
+    .map((line) => line.trim())
+    .filter(Boolean);
+  if (lines.length === 0)
+    throw new CommandError(`${itemsFile} is empty.`, 'For a map over nothing, give --items [].');
   return lines.map((line) => typedInput(line, declaration, parseValue));
 }
 

@@ -20,7 +20,9 @@ function firstLine(message: string | undefined): string {
 
 /** The log has a handler's traceback too. */
 function withoutLog(reason: string | undefined, message: string): string {
-  return reason === 'Exception' ? message.replace(TRACEBACK, '').replace(LOG_TAIL, '') : message.replace(LOG_TAIL, '');
+  return reason === 'Exception'
+    ? message.replace(TRACEBACK, '').replace(LOG_TAIL, '')
+    : message.replace(LOG_TAIL, '');
 }
 
 function whereOf(run: TaskRun): string {
@@ -59,17 +61,18 @@ export class RunView {
     for (const attempt of ended) this.#tellAttempt(attempt);
     if (isFinalPhase(phase)) return;
     if (!map || phaseOf(run) !== 'Initializing') this.#tellState(run);
- if (map && !this.#line.live) this.#tellProgress(map);
+    if (map && !this.#line.live) this.#tellProgress(map);
   }
 
   log({ run, task, attempt, item, member, text }: Omit<LogLine, 'time'>): void {
     const own = run === this.#run.metadata.name;
     if (own && attempt > this.#attemptWithLog) {
- this.#attemptWithLog = attempt;
- // A line can arrive before the status that says that its attempt runs.
- const { status } = this.#run;
- if (status && openAttempt(status)?.number === attempt) this.#tellState({ ...this.#run, status: { ...status, phase: 'Running', reason: 'Running' } });
-}
+      this.#attemptWithLog = attempt;
+      // A line can arrive before the status that says that its attempt runs.
+      const { status } = this.#run;
+      if (status && openAttempt(status)?.number === attempt)
+        this.#tellState({ ...this.#run, status: { ...status, phase: 'Running', reason: 'Running' } });
+    }
     const label = [(!own || item !== undefined) && task, item?.toString(), member].filter(Boolean).join(' ');
     this.#line.print(`${label && err('dim', `[${label}] `)}${inertLogLine(text, process.stderr)}`);
   }
@@ -126,7 +129,7 @@ export class RunView {
     const remedy = remedyOf(run);
     const state = [phase, counters?.attempts, (remedy ?? reason === 'WaitingForCache') && reason].join();
     const overtaken = phase !== 'Running' && openAttempt(run.status)?.number === this.#attemptWithLog;
-if (state === this.#state || overtaken) return;
+    if (state === this.#state || overtaken) return;
     this.#state = state;
     if (reason === 'BackingOff') {
       const wait = Date.parse(clocks?.queuedSince ?? '') - Date.now();

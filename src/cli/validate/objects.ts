@@ -35,7 +35,7 @@ export class Written {
   report({ field, message, severity, part }: Remark): void {
     const { name, generateName } = this.object.metadata as { name?: unknown; generateName?: unknown };
     const object = [this.object.kind, name ?? generateName]
-      .filter((text) => typeof text === 'string')
+      .filter((text) => typeof text === 'string' && /^[\w.-]+$/.test(text))
       .join('/');
     if (this.findings.some((finding) => finding.field === field && finding.message === message)) return;
     this.findings.push({

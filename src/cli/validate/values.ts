@@ -78,8 +78,8 @@ function typeAdvice(expected: string, value: Json, { plain, schema }: Refused): 
   const problem = `must be ${wanted}, not ${shown(value)}`;
   if (wanted === 'a list' && typeof value === 'string') return `${problem}; write [first, second, ...]`;
   if (schema?.properties) {
-const [holder] = Object.entries(schema.properties).find(([, field]) => field.enum?.includes(value)) ?? [];
-if (holder) return `${problem}; write {${holder}: ${plain ?? shown(value)}}`;
+    const [holder] = Object.entries(schema.properties).find(([, field]) => field.enum?.includes(value)) ?? [];
+    if (holder) return `${problem}; write {${holder}: ${plain ?? shown(value)}}`;
     const fields = schema.required ?? Object.keys(schema.properties).slice(0, 3);
     return `${problem}; write {${fields.map((field) => `${field}: ...`).join(', ')}}`;
   }
