@@ -44,13 +44,8 @@ function jsonObjectEnds(text: string): number[] | undefined {
   return apart && depth === 0 && ends.length > 1 ? ends : undefined;
 }
 
-/** kubectl does not mind how the later lines of `[...]`, `{...}` are indented. */
-function matters({ code, message }: YAMLError): boolean {
-  return !(code === 'BAD_INDENT' && message.startsWith('Flow'));
-}
-
 function convert(source: SourceText, document: Document, base: number): SourceDocument {
-  const error = document.errors.find(matters);
+  const [error] = document.errors;
   if (error) {
     const { excerpt } = source.at(base + error.pos[0]);
     const pasted = PASTED.find(([pattern]) => pattern.test(excerpt))?.[1];

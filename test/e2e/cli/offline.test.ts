@@ -19,8 +19,10 @@ const AWKWARD = `${head('TaskRun', 'r')}  task: t
     keys: {n: 1, on: 2, 010: 3, 1.50: 4, twice: 1, twice: 2}
     base: &base {a: 1, b: 1}
     merged: {a: 0, <<: [*base, {b: 2, c: 2}], c: 3}
-    loose: [1,
-  2]
+    loose: [
+      1,
+      2,
+    ]
     folded: >
       one
       two

@@ -1,5 +1,6 @@
 import { Label } from '../../../src/api/labels.ts';
 import { TaskRuns } from '../../../src/api/run.ts';
+import { Pods } from '../../../src/kube/resource.ts';
 import { startGate } from '../support/gate.ts';
 import { BUSYBOX, environment, task, taskRun, test, waitFor } from '../support/index.ts';
 import { cliIn, startTaskyard } from './support.ts';
@@ -115,4 +116,33 @@ test.concurrent('describe says why a run waits; Ctrl-C leaves it going, and abor
   });
   expect(await stayed!.exited).toBe(4);
   await watching.printed(/left +t +Aborted/);
+});
+
+test.concurrent('logs reads the pods of a map and of a gang, and says when a pod is gone', async ({
+  ns,
+  expect,
+}) => {
+  await ns.apply(
+    environment('e', SMALL),
+    environment('gang', { ...SMALL, plugin: { pytorch: { nodes: 2 } } }),
+    task('item', { environment: 'e', inputs: { i: { type: 'string' } }, script: 'echo "item $INPUT_I"' }),
+    task('member', { environment: 'gang', script: 'echo here' }),
+    taskRun('m', { task: 'item', map: { input: 'i', items: ['a', 'b'] } }),
+    taskRun('g', { task: 'member' }),
+  );
+  const cli = cliIn(ns);
+  const lines = async (line: string) => (await cli.ok(line)).trimEnd().split('\n').sort();
+  const [items, members] = await Promise.all([lines('logs -f m'), lines('logs -f g')]);
+  expect(items).toEqual(['[0] item a', '[1] item b']);
+  expect(new Set(members).size).toBe(2);
+  expect(members).toEqual(Array(2).fill(expect.stringMatching(/^\[g-.*\] here$/)));
+
+  const [child] = await ns.list(TaskRuns, `${Label.parent}=m`);
+  const pod = child!.status!.attempts![0]!.pod!;
+  await ns.delete(Pods, pod);
+  await ns.gone(Pods, pod);
+  expect(await cli('logs', child!.metadata.name)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('has been deleted'),
+  });
 });
