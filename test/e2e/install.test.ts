@@ -17,12 +17,12 @@ import { CHART, imageValues } from '../cluster/install.ts';
 import {
   api,
   BUSYBOX,
-  currentCluster,
   environment,
   kubectl,
   parseManifests,
   projectRoot,
   PYTHON,
+  reservePort,
   session,
   task,
   taskRun,
@@ -38,6 +38,7 @@ import {
   testValues,
   upgradeRelease,
 } from './support/release.ts';
+import { S3_BUCKET, S3_CREDENTIALS, startS3 } from './support/s3.ts';
 
 const Reviews = resource<KubeObject & { spec: object; status?: { allowed: boolean } }>(
   'authorization.k8s.io/v1',
@@ -85,12 +86,25 @@ test.concurrent('a Helm release for one namespace is installed, upgraded, rolled
   const [ns, other] = [await newNamespace({ shared: false }), await newNamespace({ shared: false })];
   defer(() => deleteClusterRbacOf(home));
   const gate = await startGate(defer);
-  // k3s has no ReadWriteMany volumes.
-  const replicated = currentCluster().kind === 'native' && {
-    replicas: 2,
-    store: { volume: { accessMode: 'ReadWriteMany' } },
+  const port = await reservePort();
+  const bucket = await startS3(port);
+  defer(() => bucket.kill().finally(port.close));
+  const stringData = {
+    AWS_ACCESS_KEY_ID: S3_CREDENTIALS.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: S3_CREDENTIALS.secretAccessKey,
   };
-  const values = { ...testValues([ns]), ...replicated, networkPolicy: { enabled: true } };
+  await home.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'bucket' }, stringData });
+  const s3 = {
+    url: `s3://${S3_BUCKET}/data`,
+    endpoint: `http://${port.inCluster}`,
+    credentialsSecret: 'bucket',
+  };
+  const values = {
+    ...testValues([ns]),
+    replicas: 2,
+    store: { type: 's3', s3 },
+    networkPolicy: { enabled: true },
+  };
 
   expect(await upgradeRelease(home, values)).toContain(`serves the namespaces ${ns.name}`);
   await ns.apply(
