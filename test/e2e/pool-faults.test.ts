@@ -194,8 +194,7 @@ test.concurrent('a pooled run costs two writes, and work in a worker outlives th
   expect(await Promise.all(resources.map((resource) => requests({ resource })))).toEqual([10, 0, 0, 0]);
 
   await ns.apply(
-    taskRun('ends-meanwhile', { task: 'held', overrides: { timeout: 15 } }),
-    ...['goes-on', 'deleted'].map((name) => taskRun(name, { task: 'held' })),
+    ...['ends-meanwhile', 'goes-on', 'deleted'].map((name) => taskRun(name, { task: 'held' })),
     taskRun('map', { task: 'held', map: { input: 'n', count: 1 } }),
   );
   await waitFor(() => turnstile.inside().length === 4);

@@ -267,8 +267,8 @@ test.concurrent('a handler that cannot be stopped drains its worker, once its ne
   );
   turnstile.open('stubborn', 'next');
   await waitFor(() => turnstile.arrivals.length === 2);
-  await ns.patch(TaskRuns, 'stubborn', { spec: { abort: true } });
   await readyWorkers(ns, 'e', 1);
+  await ns.patch(TaskRuns, 'stubborn', { spec: { abort: true } });
   await readyWorkers(ns, 'e', 0);
 
   await ns.apply(taskRun('next', { task: 't' }));
