@@ -4,7 +4,9 @@ import { createProgram } from '../../../src/cli/program.ts';
 
 const program = createProgram();
 const names: NameSource = async (placeholder, { args, flags }) => [
-  { value: `${placeholder}/${args.join()}/${flags.namespace ?? ''}${placeholder === '--input' ? '=' : ''}` },
+  {
+    value: `${placeholder}/${args.join()}/${flags.namespace?.join() ?? ''}${placeholder === '--input' ? '=' : ''}`,
+  },
 ];
 
 test.each([

@@ -64,7 +64,7 @@ describe('reading as kubectl does', () => {
     expect(document?.locate('spec.a.b', 'key')).toMatchObject({ line: 4, column: 3 });
   });
 
-  test('whatever is printed as YAML reads back the same', () => {
+  test('whatever is printed as YAML reads back the same', async () => {
     const tricky = fc.constantFrom(
       'no',
       'y',
@@ -82,8 +82,8 @@ describe('reading as kubectl does', () => {
     const value = fc.dictionary(tricky, fc.oneof(tricky, fc.string(), fc.integer(), fc.boolean()), {
       noNullPrototype: true,
     });
-    fc.assert(
-      fc.property(value, (one) => void expect(parseValue(toYaml(one))).toEqual(one)),
+    await fc.assert(
+      fc.property(value, (one) => expect(parseValue(toYaml(one))).toEqual(one)),
       { seed: 1, numRuns: 60 },
     );
     expect(toYaml(parseJson('{"id":9007199254740993}'))).toBe('id: 9007199254740993');
