@@ -16,18 +16,23 @@ import {
 } from '../e2e/support/index.ts';
 import { python, writeManifests } from '../e2e/cli/support.ts';
 
-const SOURCES = {
+const install = (prefix: string, ...args: string[]) =>
+  run(['npm', 'install', '--prefix', prefix, '--no-audit', '--no-fund', ...args], { cwd: prefix });
+
+/** Each installs into a directory, and returns the folder of the programs. */
+const INSTALLS = {
   'npm pack': async (directory: string) => {
     await run(['npm', 'pack', '--pack-destination', directory], { cwd: projectRoot });
-    return join(
-      directory,
-      readdirSync(directory).find((name) => name.endsWith('.tgz'))!,
-    );
+    const tarball = readdirSync(directory).find((name) => name.endsWith('.tgz'));
+    await install(directory, '--global', `./${tarball}`);
+    return join(directory, 'bin');
   },
+  // Not global: npm then builds a git dependency without its development packages.
   'a git URL': async (directory: string) => {
     const repository = join(directory, 'taskyard.git');
     await run(['git', 'clone', '--quiet', '--bare', '--single-branch', projectRoot, repository]);
-    return `git+${pathToFileURL(repository).href}`;
+    await install(directory, `git+${pathToFileURL(repository).href}`);
+    return join(directory, 'node_modules/.bin');
   },
 };
 
@@ -45,18 +50,14 @@ const MANIFESTS = [
   }),
 ];
 
-test.for(Object.entries(SOURCES))(
+test.for(Object.entries(INSTALLS))(
   'installed from %s, it runs tasks and the operator',
-  async ([, source], { newNamespace, tempDir, defer, expect }) => {
-    const prefix = join(tempDir, 'installed');
-    await run(
-      ['npm', 'install', '--global', '--prefix', prefix, '--no-audit', '--no-fund', await source(tempDir)],
-      { cwd: tempDir },
-    );
-    const program = join(prefix, 'bin/taskyard');
-    expect(realpathSync(program).startsWith(realpathSync(prefix))).toBe(true);
+  async ([, installInto], { newNamespace, tempDir, defer, expect }) => {
+    const bin = await installInto(tempDir);
+    const program = join(bin, 'taskyard');
+    expect(realpathSync(program).startsWith(realpathSync(tempDir))).toBe(true);
     const { kubeconfig, kubectl } = currentCluster();
-    const PATH = [join(prefix, 'bin'), dirname(process.execPath), process.env.PATH].join(delimiter);
+    const PATH = [bin, dirname(process.execPath), process.env.PATH].join(delimiter);
     const options = { cwd: tempDir, env: { PATH, KUBECONFIG: kubeconfig, TASKYARD_CACHE_DIR: tempDir } };
 
     expect(

@@ -83,7 +83,9 @@ describe('reading as kubectl does', () => {
       noNullPrototype: true,
     });
     await fc.assert(
-      fc.property(value, (one) => expect(parseValue(toYaml(one))).toEqual(one)),
+      fc.property(value, (one) => {
+        expect(parseValue(toYaml(one))).toEqual(one);
+      }),
       { seed: 1, numRuns: 60 },
     );
     expect(toYaml(parseJson('{"id":9007199254740993}'))).toBe('id: 9007199254740993');
