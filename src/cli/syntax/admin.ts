@@ -17,6 +17,14 @@ export function addAdminCommands(program: Command): void {
       .addOption(outputOption('json', 'yaml')),
   ).action(lazily(async () => (await import('../commands/doctor.ts')).doctor));
 
+  withConnection(
+    program
+      .command('ui')
+      .description('serve a live dashboard on loopback')
+      .option('--port <port>', 'the port (default: any that is free)', wholeNumber)
+      .option('-A, --all-namespaces', 'show every namespace'),
+  ).action(lazily(async () => (await import('../commands/ui.ts')).ui));
+
   program
     .command('operator')
     .description('run the operator')
