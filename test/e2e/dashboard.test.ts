@@ -154,111 +154,116 @@ test(
   },
 );
 
-test('a long list draws only the rows in view, and a narrow role is told what it lacks', async ({
-  newNamespace,
-  defer,
-}) => {
-  const ns = await newNamespace({ shared: false });
-  const rbac = { apiVersion: 'rbac.authorization.k8s.io/v1', metadata: { name: 'viewer' } };
-  const rule = { apiGroups: ['taskyard.dev'], resources: ['taskruns'], verbs: ['get', 'list', 'watch'] };
-  await ns.apply(
-    { ...rbac, kind: 'Role', rules: [rule] },
-    {
-      ...rbac,
-      kind: 'RoleBinding',
-      roleRef: { kind: 'Role', name: 'viewer' },
-      subjects: [{ kind: 'User', name: 'viewer' }],
-    },
-  );
-  for (let index = 100; index < 200; index++)
-    await api().create(TaskRuns, {
-      metadata: { namespace: ns.name, name: `run-${index}` },
-      spec: { task: 't' },
+test(
+  'a long list draws only the rows in view, and a narrow role is told what it lacks',
+  { tags: 'native' },
+  async ({ newNamespace, defer }) => {
+    const ns = await newNamespace({ shared: false });
+    const rbac = { apiVersion: 'rbac.authorization.k8s.io/v1', metadata: { name: 'viewer' } };
+    const rule = { apiGroups: ['taskyard.dev'], resources: ['taskruns'], verbs: ['get', 'list', 'watch'] };
+    await ns.apply(
+      { ...rbac, kind: 'Role', rules: [rule] },
+      {
+        ...rbac,
+        kind: 'RoleBinding',
+        roleRef: { kind: 'Role', name: 'viewer' },
+        subjects: [{ kind: 'User', name: 'viewer' }],
+      },
+    );
+    for (let index = 100; index < 200; index++)
+      await api().create(TaskRuns, {
+        metadata: { namespace: ns.name, name: `run-${index}` },
+        spec: { task: 't' },
+      });
+    const { url, program } = await serve(`-A -n ${ns.name} --as viewer`, defer);
+    const page = await open(url, defer);
+    const rowsInAll = (count: number) => page.locator(`[role=grid][aria-rowcount="${count + 1}"]`).waitFor();
+
+    await rowsInAll(100);
+    await shows(page.getByRole('alert'), `these are the ones in ${ns.name}`);
+    await page.keyboard.press('j');
+    await page.keyboard.press('End');
+    await shows(page.getByRole('row', { selected: true }), 'run-100');
+    expect(await page.getByRole('row').count()).toBeLessThan(40);
+    await ns.delete(TaskRuns, 'run-150');
+    await rowsInAll(99);
+    await page.keyboard.press('/');
+    await page.keyboard.type('run-15');
+    await rowsInAll(9);
+    await page.reload();
+    await rowsInAll(9);
+
+    await page.getByRole('row', { name: 'run-151' }).click();
+    await page.getByRole('button', { name: 'Abort' }).click();
+    await page.keyboard.press('Enter');
+    await shows(page.getByRole('dialog'), 'cannot patch resource "taskruns"');
+    await page.getByRole('button', { name: 'Cancel' }).click();
+    await page.getByRole('link', { name: 'Tasks' }).click();
+    await shows(page.getByRole('alert'), `You may not list and watch tasks in the namespace ${ns.name}`);
+
+    const background = () =>
+      page.evaluate<string>('getComputedStyle(document.documentElement).backgroundColor');
+    const light = await background();
+    await page.emulateMedia({ colorScheme: 'dark' });
+    expect(await background()).not.toBe(light);
+    await page.keyboard.press('t');
+    expect(await background()).toBe(light);
+
+    program.interrupt();
+    expect(await program.exited).toBe(0);
+    await shows(page.getByRole('alert'), 'taskyard ui does not answer');
+  },
+);
+
+test(
+  'only its own page, with the secret of this launch, is answered',
+  { tags: 'native' },
+  async ({ newNamespace, defer }) => {
+    const ns = await newNamespace({ shared: false });
+    await ns.apply(taskRun('r', { task: 't' }));
+    const { url } = await serve(`-n ${ns.name}`, defer);
+    const secret = url.hash.replace('#secret=', '');
+    const codeOf = async (path: string, headers: OutgoingHttpHeaders = {}, method = 'GET') => {
+      const sent = request(new URL(path, url), { headers, method, agent: false }).end();
+      const [answer] = (await Promise.race([once(sent, 'response'), once(sent, 'upgrade')])) as [
+        IncomingMessage,
+      ];
+      answer.socket.destroy();
+      return answer.statusCode;
+    };
+    const own = { authorization: `Bearer ${secret}` };
+    const socket = (offered: string) => ({
+      connection: 'upgrade',
+      upgrade: 'websocket',
+      'sec-websocket-version': '13',
+      'sec-websocket-key': Buffer.alloc(16).toString('base64'),
+      'sec-websocket-protocol': `taskyard, ${offered}`,
     });
-  const { url, program } = await serve(`-A -n ${ns.name} --as viewer`, defer);
-  const page = await open(url, defer);
-  const rowsInAll = (count: number) => page.locator(`[role=grid][aria-rowcount="${count + 1}"]`).waitFor();
+    const run = `runs/${ns.name}/r`;
+    const origin = 'http://127.0.0.1:1';
 
-  await rowsInAll(100);
-  await shows(page.getByRole('alert'), `these are the ones in ${ns.name}`);
-  await page.keyboard.press('j');
-  await page.keyboard.press('End');
-  await shows(page.getByRole('row', { selected: true }), 'run-100');
-  expect(await page.getByRole('row').count()).toBeLessThan(40);
-  await ns.delete(TaskRuns, 'run-150');
-  await rowsInAll(99);
-  await page.keyboard.press('/');
-  await page.keyboard.type('run-15');
-  await rowsInAll(9);
-  await page.reload();
-  await rowsInAll(9);
+    expect(await codeOf(`/api/${run}`, own)).toBe(200);
+    expect(await codeOf(`/api/${run}`)).toBe(401);
+    expect(await codeOf(`/api/${run}`, { ...own, host: `site.example:${url.port}` })).toBe(403);
+    expect(await codeOf(`/api/${run}/abort`, { ...own, origin }, 'POST')).toBe(403);
+    expect(await codeOf(`/api/${run}/abort`, { ...own, origin: 'null' }, 'POST')).toBe(403);
+    expect(await codeOf(`/api/${run}/abort?uid=of-a-namesake`, own, 'POST')).toBe(404);
+    expect(await codeOf('/api/runs/another/r', own)).toBe(403);
+    expect(await codeOf(`/report/${run}?key=wrong`)).toBe(401);
+    expect(await codeOf('/api/live', socket(secret))).toBe(101);
+    expect(await codeOf('/api/live', socket('wrong'))).toBe(401);
+    expect(await codeOf('/api/live', { ...socket(secret), origin })).toBe(403);
+    expect((await ns.get(TaskRuns, 'r')).spec.abort).toBeUndefined();
 
-  await page.getByRole('row', { name: 'run-151' }).click();
-  await page.getByRole('button', { name: 'Abort' }).click();
-  await page.keyboard.press('Enter');
-  await shows(page.getByRole('dialog'), 'cannot patch resource "taskruns"');
-  await page.getByRole('button', { name: 'Cancel' }).click();
-  await page.getByRole('link', { name: 'Tasks' }).click();
-  await shows(page.getByRole('alert'), `You may not list and watch tasks in the namespace ${ns.name}`);
+    const page = await open(url.origin, defer);
+    await shows(page.locator('main'), 'Open the link that taskyard ui printed');
 
-  const background = () =>
-    page.evaluate<string>('getComputedStyle(document.documentElement).backgroundColor');
-  const light = await background();
-  await page.emulateMedia({ colorScheme: 'dark' });
-  expect(await background()).not.toBe(light);
-  await page.keyboard.press('t');
-  expect(await background()).toBe(light);
-
-  program.interrupt();
-  expect(await program.exited).toBe(0);
-  await shows(page.getByRole('alert'), 'taskyard ui does not answer');
-});
-
-test('only its own page, with the secret of this launch, is answered', async ({ newNamespace, defer }) => {
-  const ns = await newNamespace({ shared: false });
-  await ns.apply(taskRun('r', { task: 't' }));
-  const { url } = await serve(`-n ${ns.name}`, defer);
-  const secret = url.hash.replace('#secret=', '');
-  const codeOf = async (path: string, headers: OutgoingHttpHeaders = {}, method = 'GET') => {
-    const sent = request(new URL(path, url), { headers, method, agent: false }).end();
-    const [answer] = (await Promise.race([once(sent, 'response'), once(sent, 'upgrade')])) as [
-      IncomingMessage,
-    ];
-    answer.socket.destroy();
-    return answer.statusCode;
-  };
-  const own = { authorization: `Bearer ${secret}` };
-  const socket = (offered: string) => ({
-    connection: 'upgrade',
-    upgrade: 'websocket',
-    'sec-websocket-version': '13',
-    'sec-websocket-key': Buffer.alloc(16).toString('base64'),
-    'sec-websocket-protocol': `taskyard, ${offered}`,
-  });
-  const run = `runs/${ns.name}/r`;
-  const origin = 'http://127.0.0.1:1';
-
-  expect(await codeOf(`/api/${run}`, own)).toBe(200);
-  expect(await codeOf(`/api/${run}`)).toBe(401);
-  expect(await codeOf(`/api/${run}`, { ...own, host: `site.example:${url.port}` })).toBe(403);
-  expect(await codeOf(`/api/${run}/abort`, { ...own, origin }, 'POST')).toBe(403);
-  expect(await codeOf(`/api/${run}/abort`, { ...own, origin: 'null' }, 'POST')).toBe(403);
-  expect(await codeOf(`/api/${run}/abort?uid=of-a-namesake`, own, 'POST')).toBe(404);
-  expect(await codeOf('/api/runs/another/r', own)).toBe(403);
-  expect(await codeOf(`/report/${run}?key=wrong`)).toBe(401);
-  expect(await codeOf('/api/live', socket(secret))).toBe(101);
-  expect(await codeOf('/api/live', socket('wrong'))).toBe(401);
-  expect(await codeOf('/api/live', { ...socket(secret), origin })).toBe(403);
-  expect((await ns.get(TaskRuns, 'r')).spec.abort).toBeUndefined();
-
-  const page = await open(url.origin, defer);
-  await shows(page.locator('main'), 'Open the link that taskyard ui printed');
-
-  const site = createServer((_, response) =>
-    response.setHeader('content-type', 'text/html').end(`<iframe src="${url.href}"></iframe>`),
-  );
-  await once(site.listen(0, '127.0.0.1'), 'listening');
-  defer(() => site.close());
-  await page.goto(`http://127.0.0.1:${(site.address() as AddressInfo).port}`);
-  expect(page.frames()[1]?.url()).toMatch(/^chrome-error:/);
-});
+    const site = createServer((_, response) =>
+      response.setHeader('content-type', 'text/html').end(`<iframe src="${url.href}"></iframe>`),
+    );
+    await once(site.listen(0, '127.0.0.1'), 'listening');
+    defer(() => site.close());
+    await page.goto(`http://127.0.0.1:${(site.address() as AddressInfo).port}`);
+    expect(page.frames()[1]?.url()).toMatch(/^chrome-error:/);
+  },
+);

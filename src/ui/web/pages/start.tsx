@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import type { StartRequest } from '../../api.ts';
 import type { Failure, Field, RunRow, TaskRow } from '../../protocol.ts';
 import { Notice } from '../parts/basics.tsx';
@@ -75,6 +75,8 @@ export function StartDialog({ task: given, onClose }: { task?: TaskRow; onClose:
   const [texts, setTexts] = useState(new Map<string, string>());
   const [options, setOptions] = useState<Omit<StartRequest, 'inputs'>>({});
   const [problems, setProblems] = useState<Failure['problems']>();
+  // The dialog may open before the tasks have arrived.
+  useEffect(() => setChosen((uid) => uid ?? tasks.rows[0]?.uid), [tasks]);
   const task = tasks.rows.find(({ uid }) => uid === chosen);
   if (!task) {
     return (

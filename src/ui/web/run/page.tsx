@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { KindName, RunDetail } from '../../protocol.ts';
 import { groupOf } from '../filters.ts';
 import { span } from '../format.ts';
-import { Empty, Facts, MapBar, Panel, PhaseBadge, Prose, WebLink, When } from '../parts/basics.tsx';
+import { Empty, Facts, MapBar, Notice, Panel, PhaseBadge, Prose, WebLink, When } from '../parts/basics.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { useAnswer } from '../requests.ts';
 import { linkTo } from '../route.ts';
@@ -26,6 +26,7 @@ function Diagnosis({ run: { phase, reason, message, remedy } }: { run: RunDetail
 
 function Details({ run }: { run: RunDetail }): VNode {
   const now = useNow();
+  const everywhere = useLive().session?.namespace === undefined;
   const link = (kind: KindName, name: string | undefined): VNode | undefined =>
     name ? <a href={linkTo(kind, run.namespace, name)}>{name}</a> : undefined;
   const links = run.links.map(({ name, url }, index) => (
@@ -39,6 +40,7 @@ function Details({ run }: { run: RunDetail }): VNode {
     <Panel title="Details">
       <Facts
         facts={[
+          ['Namespace', everywhere && run.namespace],
           ['Task', link('tasks', run.task)],
           ['Environment', link('environments', run.environment)],
           ['Parent', link('runs', run.parentName)],
@@ -70,7 +72,8 @@ function Items({ run: { map } }: { run: RunDetail }): VNode | null {
 }
 
 export function RunPage({ namespace, name }: { namespace: string; name: string }): VNode {
-  const row = useLive().runs.rows.find((run) => run.name === name && run.namespace === namespace);
+  const { rows, notice } = useLive().runs;
+  const row = rows.find((run) => run.name === name && run.namespace === namespace);
   const { value: run, error } = useAnswer<RunDetail>(`runs/${namespace}/${name}`, row?.version);
   return (
     <>
@@ -85,6 +88,7 @@ export function RunPage({ namespace, name }: { namespace: string; name: string }
         <span class="muted">{run?.shortName}</span>
         {run && <Actions key={run.uid} run={run} />}
       </header>
+      <Notice text={notice} />
       {run ? (
         <div key={run.uid} class="run">
           <div>
