@@ -22,10 +22,13 @@ spec:
     source: |
       from distributed import Client
 
+      def square(number: int) -> int:
+          return number * number
+
       def main(count: int) -> dict[str, int]:
           with Client() as client:
               client.wait_for_workers(2)
-              squares = client.map(pow, range(count), [2] * count)
+              squares = client.map(square, range(count))
               return {"total": client.submit(sum, squares).result(), "workers": len(client.nthreads())}
 ---
 apiVersion: taskyard.dev/v1

@@ -2,7 +2,7 @@ import type { KubeObject } from '../kube/resource.ts';
 import { mapPrimary, type PodTemplate } from '../pods/pod.ts';
 import { OPERATOR_KINDS } from './options.ts';
 import { pluginFailure, SUCCEEDED, type Plugin } from './plugin.ts';
-import { coresOf, ownResourceProblems, singleHostProblems } from './templates.ts';
+import { coresOf, ownResourceProblems, singleHostProblems, withPortableHandler } from './templates.ts';
 
 interface DaskJob extends KubeObject {
   status?: { jobStatus?: string };
@@ -63,7 +63,7 @@ export const dask: Plugin<DaskJob> = {
     return {
       spec: {
         // The pod schema in Dask's CRD is older than image volumes.
-        job: patient(launch.taskPod({ copyAgent: true })),
+        job: patient(withPortableHandler(launch.taskPod({ copyAgent: true }))),
         cluster: {
           spec: {
             scheduler: {

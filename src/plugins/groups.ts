@@ -1,3 +1,4 @@
+import { OUTCOME_FINALIZER } from '../api/labels.ts';
 import type { AttemptRecord } from '../api/run-status.ts';
 import { TaskRuns, type TaskRun } from '../api/run.ts';
 import type { Context } from '../control/context.ts';
@@ -9,10 +10,11 @@ import type { Kinds, WatchedKind } from './kinds.ts';
 
 /** Other operators copy labels onto what they make, so a label alone does not make an object ours. */
 function isMadeByRun(object: KubeObject): boolean {
-  const owner = controllerOf(object);
-  return (
-    object.metadata.labels?.[GROUP_LABEL] === object.metadata.name && (!owner || owner.kind === TaskRuns.kind)
-  );
+  const { name, labels, finalizers } = object.metadata;
+  // One that was orphaned must still be released.
+  const ours =
+    controllerOf(object)?.kind === TaskRuns.kind || finalizers?.includes(OUTCOME_FINALIZER) === true;
+  return ours && labels?.[GROUP_LABEL] === name;
 }
 
 /** Finds the parts of a group in the caches, by its `namespace/name`. */

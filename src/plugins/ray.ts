@@ -6,7 +6,13 @@ import { hostCount } from '../placement/tpu.ts';
 import { literal, type PodTemplate } from '../pods/pod.ts';
 import { OPERATOR_KINDS } from './options.ts';
 import { pluginFailure, problemIf, SUCCEEDED, SUSPENDED, type Launch, type Plugin } from './plugin.ts';
-import { liftQueueLabel, ownResourceProblems, primaryOf, singleHostProblems } from './templates.ts';
+import {
+  liftQueueLabel,
+  ownResourceProblems,
+  primaryOf,
+  singleHostProblems,
+  withPortableHandler,
+} from './templates.ts';
 
 interface RayJob extends KubeObject {
   status?: { jobDeploymentStatus?: string; jobStatus?: string; reason?: string; message?: string };
@@ -98,7 +104,7 @@ export const ray: Plugin<RayJob> = {
   render(launch) {
     const settings = launch.config.plugin?.ray ?? {};
     const { workers = 1, maxWorkers, workerResources, rayVersion } = settings;
-    const task = launch.taskPod();
+    const task = withPortableHandler(launch.taskPod());
     const group = {
       groupName: 'workers',
       replicas: workers,

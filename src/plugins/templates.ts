@@ -7,7 +7,7 @@ import type { Site } from '../placement/site.ts';
 import { hostCount } from '../placement/tpu.ts';
 import { resourceProblems } from '../pods/check.ts';
 import { primaryName, type PodTemplate } from '../pods/pod.ts';
-import { KUEUE_QUEUE_LABEL } from '../pods/template.ts';
+import { KUEUE_QUEUE_LABEL, literalEnv, withEnv } from '../pods/template.ts';
 import { problemIf } from './plugin.ts';
 
 export function primaryOf(template: PodTemplate): V1Container {
@@ -20,6 +20,11 @@ export function primaryOf(template: PodTemplate): V1Container {
 export function coresOf(template: PodTemplate): number {
   const { limits, requests } = primaryOf(template).resources ?? {};
   return Math.max(Math.ceil(parseQuantity(limits?.cpu ?? requests?.cpu ?? '1') ?? 1), 1);
+}
+
+/** Has the Python host load an inline handler so that its functions can be sent to workers, as a script's can. */
+export function withPortableHandler(template: PodTemplate): PodTemplate {
+  return withEnv(template, literalEnv({ TASKYARD_PICKLE_BY_VALUE: '1' }));
 }
 
 /** Kueue admits a whole Job or RayJob at once, so its label goes on that and not on the pods. */

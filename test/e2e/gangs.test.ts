@@ -199,3 +199,24 @@ test.concurrent(
     ]);
   },
 );
+
+test.concurrent('each rank gets its own checkpoint back, also one that was stopped', async ({
+  ns,
+  expect,
+}) => {
+  const script = `
+    cd "$TASKYARD_CHECKPOINT_DIR"
+    if [ $TASKYARD_ATTEMPT = 2 ]; then exec cat saved; fi
+    echo "state of $RANK" >saved
+    if [ $RANK = 0 ]; then exec nc -ll -p $MASTER_PORT -e echo here; fi
+    until nc $MASTER_ADDR $MASTER_PORT </dev/null 2>/dev/null | grep -q here; do sleep 0.2; done
+    exit 1`;
+  await ns.apply(
+    environment('pair', { image: BUSYBOX, plugin: { pytorch: { nodes: 2 } } }),
+    task('t', { environment: 'pair', script, checkpoint: true, retries: 1 }),
+    taskRun('r', { task: 't' }),
+  );
+  await ns.succeeded('r');
+  const logs = await Promise.all((await members(ns, 'r', 2)).map(({ metadata }) => ns.logs(metadata.name)));
+  expect(logs).toEqual(['state of 0\n', 'state of 1\n']);
+});
