@@ -32,7 +32,9 @@ const EVERYTHING: ImageBuild = {
 
 describe('the tag', () => {
   test("stays the same from release to release, or every user's image would be built again", () => {
-    expect(plan(EVERYTHING).image).toMatchInlineSnapshot(`"registry.example/team/etl:98a0d57269d710077f233d07fab90f4d"`);
+    expect(plan(EVERYTHING).image).toMatchInlineSnapshot(
+      `"registry.example/team/etl:98a0d57269d710077f233d07fab90f4d"`,
+    );
   });
 
   test('ignores the order of keys, and where the image is built and pushed', () => {
