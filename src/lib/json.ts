@@ -27,7 +27,34 @@ function keepDigits(_key: string, value: unknown, context?: { source?: string })
 
 /** `JSON.parse` that does not round 64-bit integers. */
 export function parseJson(text: string): Json {
-  return (LONG_NUMBER.test(text) ? JSON.parse(text, keepDigits) : JSON.parse(text)) as Json;
+  if (!LONG_NUMBER.test(text)) return JSON.parse(text) as Json;
+  try {
+    return JSON.parse(text, keepDigits) as Json;
+  } catch (error) {
+    // A reviver recurses, and one absurdly deep object must not make a whole list unreadable.
+    if (!(error instanceof RangeError)) throw error;
+    return JSON.parse(cutDeeperThan(text, 4 * MAX_NESTING), keepDigits) as Json;
+  }
+}
+
+/** Values that nest deeper are refused, so that all other code may recurse. */
+export const MAX_NESTING = 100;
+
+export function nestsTooDeep(value: unknown, levelsLeft = MAX_NESTING): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levelsLeft === 0 || Object.values(value).some((inner) => nestsTooDeep(inner, levelsLeft - 1));
+}
+
+/** Puts null in place of whatever nests deeper. What is left is still too deep to be accepted. */
+function cutDeeperThan(text: string, limit: number): string {
+  let kept = '';
+  let from = 0;
+  let depth = 0;
+  for (const { 0: token, index } of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{}]/g)) {
+    if ((token === '[' || token === '{') && depth++ === limit) kept += `${text.slice(from, index)}null`;
+    if ((token === ']' || token === '}') && --depth === limit) from = index + 1;
+  }
+  return kept + text.slice(from);
 }
 
 export function isJsonObject(value: unknown): value is JsonObject {

@@ -1,5 +1,5 @@
 // The mistakes that a schema cannot see, because they span fields or objects.
-import { schemaProblems, describeProblems, type Problem } from '../api/problem.ts';
+import { describeProblems, nestingProblems, schemaProblems, type Problem } from '../api/problem.ts';
 import { amount, formatBytes } from '../api/quantity.ts';
 import { agentFeature, isPooled, type RunConfig } from '../api/run-config.ts';
 import type { MapSpec } from '../api/run.ts';
@@ -149,12 +149,16 @@ export function invalid(reason: Failure['reason'], problems: readonly Problem[])
 
 export function checkInputs(config: RunConfig, inputs: JsonObject, map?: MapSpec): Failure | undefined {
   return (
-    tooLarge('inputs', inputs, config) ?? invalid('InvalidInputs', inputProblems(config.inputs, inputs, map))
+    invalid('InvalidInputs', nestingProblems({ inputs, map }, 'spec')) ??
+    tooLarge('inputs', inputs, config) ??
+    invalid('InvalidInputs', inputProblems(config.inputs, inputs, map))
   );
 }
 
 /** A task that declares no outputs may return any. */
 export function checkOutputs(config: RunConfig, outputs: JsonObject): Failure | undefined {
+  const tooDeep = invalid('InvalidOutputs', nestingProblems(outputs, 'outputs'));
+  if (tooDeep) return tooDeep;
   const declared = config.outputs ?? {};
   const problems = Object.keys(declared).length > 0 ? valueProblems(declared, outputs, 'outputs') : [];
   return tooLarge('outputs', outputs, config) ?? invalid('InvalidOutputs', problems);

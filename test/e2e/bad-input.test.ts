@@ -6,9 +6,9 @@ import { TaskRuns, type TaskRun } from '../../src/api/run.ts';
 import { overrides } from '../../src/api/settings.ts';
 import { taskSpec } from '../../src/api/task.ts';
 import { hasCode } from '../../src/kube/errors.ts';
-import { Pods } from '../../src/kube/resource.ts';
+import { Pods, resourcePath } from '../../src/kube/resource.ts';
 import { arbitraryOf } from './support/arbitrary.ts';
-import { environment, task, taskRun, test, waitFor } from './support/index.ts';
+import { api, BUSYBOX, environment, task, taskRun, test, waitFor } from './support/index.ts';
 
 const CASES = Number(process.env.TASKYARD_FUZZ_CASES ?? 150);
 const SEED = Number(process.env.TASKYARD_FUZZ_SEED ?? 1);
@@ -84,4 +84,39 @@ test('whatever the API server accepts gives a pod that it accepts, or a message 
   });
   expect(Math.min(pods, refusals), 'the cases must reach both ends').toBeGreaterThan(CASES / 20);
   expect(operator.log()).not.toContain('"level":"error"');
+});
+
+test('values that nest too deep are refused, and harm no other run', async ({ startOperator, expect }) => {
+  const operator = await startOperator();
+  const { ns } = operator;
+  const brackets = (depth: number) => `${'['.repeat(depth)}9007199254740993${']'.repeat(depth)}`;
+  const inputs = { text: { type: 'any' } };
+  await ns.apply(
+    environment('e', { image: BUSYBOX, reusable: { replicas: 1 } }),
+    task('t', { environment: 'e', inputs, script: 'echo "{\\"value\\":$INPUT_TEXT}" >"$TASKYARD_OUTPUTS"' }),
+  );
+  await operator.kill();
+  // As text, because a client's own JSON code would overflow.
+  const manifest = JSON.stringify(taskRun('deep-in', { task: 't', inputs: { text: 'HERE' } }));
+  await api().transport.text({
+    method: 'POST',
+    path: resourcePath(TaskRuns, ns.name),
+    headers: { 'content-type': 'application/json' },
+    body: manifest.replace('"HERE"', brackets(4000)),
+  });
+  const depths = [50, 200, 3000, 20_000];
+  await ns.apply(
+    ...depths.map((depth) => taskRun(`out-${depth}`, { task: 't', inputs: { text: brackets(depth) } })),
+  );
+  await operator.start();
+
+  expect((await ns.finished('deep-in')).status.message).toContain('spec.inputs: nests more than 100 levels');
+  expect(JSON.stringify((await ns.succeeded('out-50')).status.outputs)).toBe(`{"value":${brackets(50)}}`);
+  for (const depth of depths.slice(1)) {
+    const { reason, message } = (await ns.finished(`out-${depth}`)).status;
+    expect([reason, message]).toEqual([
+      'InvalidOutputs',
+      expect.stringContaining('nests more than 100 levels'),
+    ]);
+  }
 });

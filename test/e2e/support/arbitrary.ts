@@ -15,36 +15,11 @@ const WORDS = [
   'constructor',
   'x'.repeat(63),
 ];
-const TEXTS = [
-  ...WORDS,
-  ...[
-    '',
-    ' ',
-    '..',
-    '..data',
-    '$(PATH)',
-    '$$',
-    'é💥',
-    'a\nb',
-    'a\0b',
-    '"; exit 1',
-    'x'.repeat(253),
-    '#!',
-    '#!/bin/sh\ntrue',
-  ],
-  ...[
-    '{{inputs.a}}',
-    '{{run.name}}',
-    'https://example.com/{{inputs.a}}',
-    'code',
-    'configMap:a',
-    'V5E',
-    '2x2',
-    '1g.5gb',
-    'T4:1',
-  ],
-  ...['/etc/a', '/etc/a/', '/etc/../a', '/dev/shm', '/taskyard/task', '//'],
-];
+const AWKWARD = ['', ' ', '..', '..data', '$(PATH)', '$$', 'é💥', 'a\nb', 'a\0b', '"; exit 1', '#!'];
+const CODE = ['#!/bin/sh\ntrue', '{{inputs.a}}', '{{run.name}}', 'https://example.com/{{inputs.a}}'];
+const KEYWORDS = ['code', 'configMap:a', 'V5E', '2x2', '1g.5gb', 'T4:1'];
+const PATHS = ['/etc/a', '/etc/a/', '/etc/../a', '/dev/shm', '/taskyard/task', '//'];
+const TEXTS = [...WORDS, ...AWKWARD, ...CODE, ...KEYWORDS, ...PATHS, 'x'.repeat(253)];
 const BY_TYPE_NAME: Record<string, unknown[]> = {
   duration: [0, 3600, '1h', '1.5h', '99999999999d'],
   size: [0, 1, '64Mi', '1.5Gi', '0.1Ki', '1G', '99999999999P'],

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { canonicalJson, parseJson, sameJson } from '../../../src/lib/json.ts';
+import { canonicalJson, nestsTooDeep, parseJson, sameJson, type Json } from '../../../src/lib/json.ts';
 
 test.each([
   '9223372036854775807',
@@ -33,4 +33,10 @@ test('key order and undefined members do not count', () => {
   expect(sameJson({ a: 1, b: undefined, c: 2 }, { c: 2, a: 1, d: undefined })).toBe(true);
   expect(sameJson({ a: 1 }, { a: 1, b: null })).toBe(false);
   expect(canonicalJson({ b: 1, a: { d: 1, c: 2 } })).toBe('{"a":{"c":2,"d":1},"b":1}');
+});
+
+test('an absurdly deep value is cut, and its neighbours keep their digits', () => {
+  const deep = `${'[{"a":'.repeat(20_000)}"]}\\""${'}]'.repeat(20_000)}`;
+  const [cut, neighbour] = parseJson(`[${deep},9007199254740993]`) as Json[];
+  expect([nestsTooDeep(cut), JSON.stringify(neighbour)]).toEqual([true, '9007199254740993']);
 });
