@@ -6,7 +6,7 @@ import { TaskRuns } from '../../src/api/run.ts';
 import { Pods, resource } from '../../src/kube/resource.ts';
 import { OPERATOR_KINDS } from '../../src/plugins/options.ts';
 import { goTool, loadImage, projectRoot, run } from '../cluster/index.ts';
-import { environment, task, taskRun, test, waitFor } from '../e2e/support/index.ts';
+import { environment, type Manifest, task, taskRun, test, waitFor } from '../e2e/support/index.ts';
 import { example, installCrds, SLOW } from './support/examples.ts';
 import { pipInstall, pythonImage } from './support/python.ts';
 
@@ -35,7 +35,7 @@ beforeAll(async () => {
 });
 
 /** KubeRay in a pod, with all rights in its namespace and none outside it. */
-function kuberay(namespace: string): object[] {
+function kuberay(namespace: string): Manifest[] {
   const metadata = { name: 'kuberay' };
   const command = ['/manager', `--watch-namespace=${namespace}`, '--enable-leader-election=false'];
   const rbac = 'rbac.authorization.k8s.io';
