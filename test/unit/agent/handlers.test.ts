@@ -137,6 +137,27 @@ test.concurrent('a host in another language needs only the line protocol', async
   expect(outputsOf(await custom.run(python(''), {}, { id: 'a' }))).toEqual({ result: 'from sh' });
 });
 
+test.concurrent('a report from an async Python handler is sent even if it is not awaited', async ({
+  expect,
+}) => {
+  const report = Promise.withResolvers<Request>();
+  await using own = new TestRunner({
+    request: (_id, request) => Promise.resolve({ value: report.resolve(request) }),
+  });
+  void own.run(python('import time\nasync def main(ctx):\n  ctx.report("live")\n  time.sleep(600)'), {
+    report: true,
+  });
+  expect(await report.promise).toEqual({ kind: 'putReport', html: 'live' });
+});
+
+test.concurrent('inline Python can be kept out of sys.modules, so that it is pickled by value', async ({
+  expect,
+}) => {
+  await using own = new TestRunner({ env: { PATH: process.env['PATH'], TASKYARD_PICKLE_BY_VALUE: '1' } });
+  const result = await own.run(python('import sys\ndef main(): return __name__ in sys.modules'));
+  expect(outputsOf(result)).toEqual({ result: false });
+});
+
 test.concurrent('plain Python handlers run side by side', async ({ expect }) => {
   const meet = python(
     'import threading\nbarrier = threading.Barrier(3)\ndef main(): return barrier.wait(20)',

@@ -73,7 +73,8 @@ class Channel:
         self._submit(attempt, action, replies.put)
         return _unwrap(replies.get())
 
-    async def _request_on_loop(self, attempt: str, action: dict[str, Any]) -> Any:
+    def _request_on_loop(self, attempt: str, action: dict[str, Any]) -> Any:
+        """Sends the request at once, so that it takes effect whether or not it is awaited."""
         import asyncio
 
         loop = asyncio.get_running_loop()
@@ -84,7 +85,12 @@ class Channel:
                 loop.call_soon_threadsafe(lambda: None if future.done() else future.set_result(reply))
 
         self._submit(attempt, action, settle)
-        return _unwrap(await future)
+
+        async def answer() -> Any:
+            return _unwrap(await future)
+
+        # A call stays a coroutine, which is what asyncio.create_task and TaskGroup take.
+        return answer() if action["action"] == "call" else loop.create_task(answer())
 
     def _submit(self, attempt: str, action: dict[str, Any], waiter: Callable[[dict[str, Any]], None]) -> None:
         seq = next(self._sequence)

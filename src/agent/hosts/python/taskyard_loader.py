@@ -46,7 +46,12 @@ def _import(definition: dict[str, Any]) -> ModuleType:
     if directory not in sys.path:
         sys.path.insert(0, directory)
     importlib.invalidate_caches()
-    return importlib.import_module(name[: -len(".py")])
+    module = importlib.import_module(name[: -len(".py")])
+    if definition.get("file") and os.environ.get("TASKYARD_PICKLE_BY_VALUE"):
+        # Ray's and Dask's workers lack this file. What cannot be imported here is sent to them whole.
+        del sys.modules[module.__name__]
+        sys.path.remove(directory)
+    return module
 
 
 def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
