@@ -18,7 +18,10 @@ try {
   await kubectl(['apply', '--server-side', '--force-conflicts', '-f', join(projectRoot, 'crds')]);
   const script = join(import.meta.dirname, 'measure.ts');
   const [program, ...rest] = beside([process.execPath, script, await operatorImage(), ...args]);
-  const [code] = await once(spawn(program, rest, { stdio: 'inherit' }), 'exit');
+  const [code] = await once(
+    spawn(program, rest, { stdio: 'inherit', env: { ...process.env, TEST_IS_BESIDE: 'true' } }),
+    'exit',
+  );
   process.exitCode = code === 0 ? 0 : 1;
 } finally {
   await release();

@@ -96,7 +96,8 @@ export interface Port {
 
 /** Reserves a port on which a process beside the control plane should listen, at 0.0.0.0. */
 export async function reservePort(): Promise<Port> {
-  if (isNative()) return describe(await tunnel((port) => `127.0.0.1 ${port}`));
+  // A process that is itself beside the control plane needs no tunnel, and one would take the port.
+  if (isNative() && !process.env.TEST_IS_BESIDE) return describe(await tunnel((port) => `127.0.0.1 ${port}`));
   const probe = await listenOnFreePort(createServer());
   const port = describe({ port: portOf(probe), close: () => {} });
   await once(probe.close(), 'close');
