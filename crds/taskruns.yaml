@@ -549,6 +549,7 @@ spec:
               type: object
               required:
                 - phase
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.

@@ -1195,6 +1195,7 @@ spec:
             status:
               description: What the operator has observed.
               type: object
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.
@@ -1384,6 +1385,7 @@ spec:
             status:
               description: What the operator has observed.
               type: object
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.
@@ -1992,6 +1994,7 @@ spec:
               type: object
               required:
                 - phase
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.
@@ -3204,6 +3207,7 @@ spec:
             status:
               description: What the operator has observed.
               type: object
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.
@@ -3858,6 +3862,7 @@ spec:
             status:
               description: What the operator has observed.
               type: object
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.

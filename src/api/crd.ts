@@ -57,7 +57,12 @@ export function rootSchema(kind: Kind<KubeObject>): JsonSchema {
       metadata: { type: 'object' },
       // An environment or a queue needs only a name.
       spec: { description: 'What you ask for.', ...spec, default: spec.required ? undefined : {} },
-      status: { description: 'What the operator has observed.', ...jsonSchemaOf(kind.status) },
+      status: {
+        description: 'What the operator has observed.',
+        ...jsonSchemaOf(kind.status),
+        // It has one writer. Tracking who owns each field would double the object, and the cost of each write.
+        'x-kubernetes-map-type': 'atomic',
+      },
     },
   };
 }

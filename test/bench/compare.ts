@@ -60,24 +60,12 @@ async function ownPod(lab: Lab, image: string, code: object): Promise<Row> {
   return measure(lab, runOf('t'), PODS);
 }
 
+/** Pods come last, because the kubelets go on clearing up after them for a minute or so. */
 const CONTENDERS: Record<string, (lab: Lab) => Promise<Row | undefined>> = {
-  pod: (lab) => measure(lab, barePod, PODS),
-  job: (lab) => measure(lab, job, PODS),
-  argo: async (lab) => {
-    const workflow = await argoWorkflow(lab.ns.name);
-    if (!workflow) progress('Argo Workflows is not installed in this cluster, so it is left out');
-    return workflow && measure(lab, workflow, PODS);
-  },
-  ray: async () => {
-    const { latencies, perSecond } = await measureRay();
-    return { ...latencyOf(latencies), perSecond };
-  },
   floor: async (lab) =>
     measure(lab, await floor(lab.ns.name), OBJECTS).finally(() =>
       api().delete(CustomResourceDefinitions, FLOOR_CRD),
     ),
-  'taskyard-pod': (lab) => ownPod(lab, BUSYBOX, { command: ['true'] }),
-  'taskyard-handler': (lab) => ownPod(lab, PYTHON, NO_OP),
   'taskyard-pooled': async (lab) => {
     await lab.warmPool();
     return measure(lab, runOf('pooled'), OBJECTS);
@@ -91,6 +79,19 @@ const CONTENDERS: Record<string, (lab: Lab) => Promise<Row | undefined>> = {
     const oneLargeMap = async () => ({ perSecond: (await mapOf(MAP_ITEMS, 1)).perSecond * MAP_ITEMS });
     return { ...latencyOf(latencies), ...(await costs(lab, MAP_ITEMS, oneLargeMap)) };
   },
+  ray: async () => {
+    const { latencies, perSecond } = await measureRay();
+    return { ...latencyOf(latencies), perSecond };
+  },
+  pod: (lab) => measure(lab, barePod, PODS),
+  job: (lab) => measure(lab, job, PODS),
+  argo: async (lab) => {
+    const workflow = await argoWorkflow(lab.ns.name);
+    if (!workflow) progress('Argo Workflows is not installed in this cluster, so it is left out');
+    return workflow && measure(lab, workflow, PODS);
+  },
+  'taskyard-pod': (lab) => ownPod(lab, BUSYBOX, { command: ['true'] }),
+  'taskyard-handler': (lab) => ownPod(lab, PYTHON, NO_OP),
 };
 
 function targets(rows: Map<string, Row>) {

@@ -607,6 +607,7 @@ spec:
             status:
               description: What the operator has observed.
               type: object
+              x-kubernetes-map-type: atomic
               properties:
                 observedGeneration:
                   description: The generation that this status describes.
