@@ -19,9 +19,11 @@ interface Row {
   operatorPeakMiB?: number;
 }
 
-/** Latency is taken one at a time, and throughput with `inFlight` under way. */
-const PODS = { warmUp: 2, samples: 15, count: 60, inFlight: 30 };
-const OBJECTS = { warmUp: 500, samples: 500, count: 3000, inFlight: 32 };
+type Rows = Record<string, Row>;
+
+/** In each round, `samples` one at a time give latency, and `count` with `inFlight` under way give throughput. */
+const PODS = { warmUp: 2, rounds: 1, samples: 15, count: 60, inFlight: 30 };
+const OBJECTS = { warmUp: 500, rounds: 5, samples: 100, count: 600, inFlight: 32 };
 const MAP_ITEMS = 250_000;
 
 const latencyOf = (latencies: number[]) => ({
@@ -34,7 +36,7 @@ async function costs(lab: Lab, count: number, work: () => Promise<{ perSecond: n
   const [writes, before] = [await clusterWrites(), await lab.usage()];
   const { perSecond } = await work();
   const after = await lab.usage();
-  const operator = after.runWrites > 0 && {
+  const operator = after.runWrites > before.runWrites && {
     operatorWrites: (after.writes - before.writes) / count,
     operatorCpuMs: ((after.cpuSeconds - before.cpuSeconds) * 1000) / count,
     operatorPeakMiB: after.peakMiB,
@@ -42,33 +44,36 @@ async function costs(lab: Lab, count: number, work: () => Promise<{ perSecond: n
   return { perSecond, clusterWrites: ((await clusterWrites()) - writes) / count, ...operator };
 }
 
-async function measure(
-  lab: Lab,
-  workload: Workload,
-  { warmUp, samples, count, inFlight }: typeof PODS,
-): Promise<Row> {
-  await drive(workload, lab.ns.name, warmUp, inFlight);
-  const { latencies } = await drive(workload, lab.ns.name, samples, 1);
-  return {
-    ...latencyOf(latencies),
-    ...(await costs(lab, count, () => drive(workload, lab.ns.name, count, inFlight))),
-  };
+/** Several workloads take turns, in rounds, so that a machine whose speed drifts treats them alike. */
+async function measure(lab: Lab, workloads: Record<string, Workload>, sizes: typeof PODS): Promise<Rows> {
+  const { warmUp, rounds, samples, count, inFlight } = sizes;
+  const series = Object.entries(workloads).map(([name, workload]) => {
+    const run = (times: number, atOnce: number) => drive(workload, lab.ns.name, times, atOnce);
+    return { name, run, latencies: [] as number[], bursts: [] as Awaited<ReturnType<typeof costs>>[] };
+  });
+  const turns = Array.from({ length: rounds }, () => series).flat();
+  for (const { run } of series) await run(warmUp, inFlight);
+  for (const { run, latencies } of turns) latencies.push(...(await run(samples, 1)).latencies);
+  for (const { run, bursts } of turns) bursts.push(await costs(lab, count, () => run(count, inFlight)));
+  return Object.fromEntries(
+    series.map(({ name, latencies, bursts }) => {
+      const middle = bursts.toSorted((a, b) => a.perSecond - b.perSecond)[Math.floor(rounds / 2)]!;
+      return [name, { ...latencyOf(latencies), ...middle }];
+    }),
+  );
 }
 
-async function ownPod(lab: Lab, image: string, code: object): Promise<Row> {
+async function ownPod(lab: Lab, name: string, image: string, code: object): Promise<Rows> {
   await lab.ns.apply(environment('e', { image }), task('t', { environment: 'e', ...code }));
-  return measure(lab, runOf('t'), PODS);
+  return measure(lab, { [name]: runOf('t') }, PODS);
 }
 
 /** Pods come last, because the kubelets go on clearing up after them for a minute or so. */
-const CONTENDERS: Record<string, (lab: Lab) => Promise<Row | undefined>> = {
-  floor: async (lab) =>
-    measure(lab, await floor(lab.ns.name), OBJECTS).finally(() =>
-      api().delete(CustomResourceDefinitions, FLOOR_CRD),
-    ),
+const CONTENDERS: Record<string, (lab: Lab) => Promise<Rows | undefined>> = {
   'taskyard-pooled': async (lab) => {
     await lab.warmPool();
-    return measure(lab, runOf('pooled'), OBJECTS);
+    const workloads = { floor: await floor(lab.ns.name), 'taskyard-pooled': runOf('pooled') };
+    return measure(lab, workloads, OBJECTS).finally(() => api().delete(CustomResourceDefinitions, FLOOR_CRD));
   },
   'taskyard-map': async (lab) => {
     await lab.warmPool(lab.ns, 1);
@@ -77,21 +82,21 @@ const CONTENDERS: Record<string, (lab: Lab) => Promise<Row | undefined>> = {
     await mapOf(5000, 1);
     const { latencies } = await mapOf(1, 100);
     const oneLargeMap = async () => ({ perSecond: (await mapOf(MAP_ITEMS, 1)).perSecond * MAP_ITEMS });
-    return { ...latencyOf(latencies), ...(await costs(lab, MAP_ITEMS, oneLargeMap)) };
+    return { 'taskyard-map': { ...latencyOf(latencies), ...(await costs(lab, MAP_ITEMS, oneLargeMap)) } };
   },
   ray: async () => {
     const { latencies, perSecond } = await measureRay();
-    return { ...latencyOf(latencies), perSecond };
+    return { ray: { ...latencyOf(latencies), perSecond } };
   },
-  pod: (lab) => measure(lab, barePod, PODS),
-  job: (lab) => measure(lab, job, PODS),
+  pod: (lab) => measure(lab, { pod: barePod }, PODS),
+  job: (lab) => measure(lab, { job }, PODS),
   argo: async (lab) => {
     const workflow = await argoWorkflow(lab.ns.name);
     if (!workflow) progress('Argo Workflows is not installed in this cluster, so it is left out');
-    return workflow && measure(lab, workflow, PODS);
+    return workflow && measure(lab, { argo: workflow }, PODS);
   },
-  'taskyard-pod': (lab) => ownPod(lab, BUSYBOX, { command: ['true'] }),
-  'taskyard-handler': (lab) => ownPod(lab, PYTHON, NO_OP),
+  'taskyard-pod': (lab) => ownPod(lab, 'taskyard-pod', BUSYBOX, { command: ['true'] }),
+  'taskyard-handler': (lab) => ownPod(lab, 'taskyard-handler', PYTHON, NO_OP),
 };
 
 function targets(rows: Map<string, Row>) {
@@ -134,8 +139,7 @@ export async function compare(image: string, only: string[]) {
       throw new Error(`There is no ${name}. Choose scale, or from: ${Object.keys(CONTENDERS).join(', ')}`);
     progress(`Measuring ${name}`);
     await using lab = await Lab.open(image);
-    const row = await contender(lab);
-    if (row) rows.set(name, row);
+    for (const entry of Object.entries((await contender(lab)) ?? {})) rows.set(...entry);
   }
   const results = { contenders: [...rows].map(([name, row]) => ({ name, ...row })), targets: targets(rows) };
   printTable(results.contenders);
