@@ -90,9 +90,10 @@ export class Context {
     });
   }
 
-  controller(name: string, reconcile: Reconcile, concurrency = 8): WorkQueue {
+  controller(name: string, reconcile: Reconcile, concurrency = 8, namespaceShare?: number): WorkQueue {
     const queue = new WorkQueue(reconcile, {
       concurrency,
+      namespaceShare,
       onDone: (seconds, failed) =>
         this.#reconcileSeconds.labels(name, failed ? 'error' : 'ok').observe(seconds),
       onError: (error, key, failures) => {

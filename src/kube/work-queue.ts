@@ -1,10 +1,13 @@
 import { backoffDelay } from '../lib/time.ts';
+import { Lanes } from './lanes.ts';
 
 /** When the key should be looked at again even if nothing changes, in epoch milliseconds. */
 export type Reconcile = (key: string) => Promise<number | undefined | void>;
 
 export interface WorkQueueOptions {
   concurrency: number;
+  /** The passes that one namespace may have under way while another has work. Default: no limit. */
+  namespaceShare?: number;
   onError: (error: unknown, key: string, failures: number) => void;
   onDone?: (seconds: number, failed: boolean) => void;
 }
@@ -14,25 +17,6 @@ const RETRY_CAP_MS = 15_000;
 // Also far below the largest delay that setTimeout can hold.
 const LONGEST_TIMER_MS = 3_600_000;
 
-/** First in, first out, at constant cost however long it grows. */
-class Lane {
-  #front: string[] = [];
-  #back: string[] = [];
-
-  get empty(): boolean {
-    return this.#front.length + this.#back.length === 0;
-  }
-
-  push(key: string): void {
-    this.#back.push(key);
-  }
-
-  shift(): string | undefined {
-    if (this.#front.length === 0) [this.#front, this.#back] = [this.#back.reverse(), this.#front];
-    return this.#front.pop();
-  }
-}
-
 /**
  * Reconciles `namespace/name` keys. Repeated keys merge, a key is never reconciled twice at once, and a failure
  * is retried with backoff. Namespaces take turns, so that a flood in one does not starve another.
@@ -40,8 +24,7 @@ class Lane {
 export class WorkQueue {
   readonly #reconcile: Reconcile;
   readonly #options: WorkQueueOptions;
-  /** In the order of their next turn. */
-  readonly #lanes = new Map<string, Lane>();
+  readonly #lanes: Lanes;
   readonly #due = new Set<string>();
   readonly #active = new Map<string, Promise<void>>();
   readonly #timers = new Map<string, { at: number; timer: NodeJS.Timeout }>();
@@ -52,6 +35,7 @@ export class WorkQueue {
   constructor(reconcile: Reconcile, options: WorkQueueOptions) {
     this.#reconcile = reconcile;
     this.#options = options;
+    this.#lanes = new Lanes(options.namespaceShare ?? Infinity, () => this.#schedulePump());
   }
 
   get depth(): number {
@@ -85,10 +69,7 @@ export class WorkQueue {
   }
 
   #enqueue(key: string): void {
-    const namespace = key.slice(0, key.indexOf('/') + 1);
-    const lane = this.#lanes.get(namespace) ?? new Lane();
-    this.#lanes.set(namespace, lane);
-    lane.push(key);
+    this.#lanes.push(key);
     this.#schedulePump();
   }
 
@@ -104,26 +85,19 @@ export class WorkQueue {
 
   #pump(): void {
     while (this.#state === 'started' && this.#active.size < this.#options.concurrency) {
-      const key = this.#takeTurn();
-      if (key === undefined) return;
+      const turn = this.#lanes.take();
+      if (!turn) return;
+      const { key, done } = turn;
       this.#due.delete(key);
       this.#cancelTimer(key);
       // Marked active before the pass begins, because the pass may add its own key.
       this.#active.set(
         key,
-        Promise.resolve().then(() => this.#pass(key)),
+        Promise.resolve()
+          .then(() => this.#pass(key))
+          .then(done),
       );
     }
-  }
-
-  #takeTurn(): string | undefined {
-    const [turn] = this.#lanes;
-    if (!turn) return undefined;
-    const [namespace, lane] = turn;
-    const key = lane.shift();
-    this.#lanes.delete(namespace);
-    if (!lane.empty) this.#lanes.set(namespace, lane);
-    return key;
   }
 
   async #pass(key: string): Promise<void> {
@@ -141,7 +115,6 @@ export class WorkQueue {
     this.#options.onDone?.((performance.now() - began) / 1000, this.#failures.has(key));
     this.#active.delete(key);
     if (this.#due.has(key)) this.#enqueue(key);
-    else if (this.#lanes.size > 0) this.#schedulePump();
   }
 
   #cancelTimer(key: string): void {

@@ -43,6 +43,7 @@ export class RunController {
       'runs',
       async (key) => this.#reconciler?.reconcile(key),
       options.runWorkers,
+      options.runWorkersPerNamespace,
     );
     this.wake = (key) => queue.add(key);
     this.#unresolvedRunsOf = context.runs.index((run) =>

@@ -3,6 +3,8 @@ import { allSettings } from '../api/settings.ts';
 import { countFlag, durationFlag, jsonFlag, type OptionsOf } from '../control/options.ts';
 import { DEFAULT_IMAGE } from './resolve.ts';
 
+const workers = countFlag.refine((count) => count > 0, 'must be at least 1');
+
 export const runOptions = {
   defaultImage: z
     .string()
@@ -17,9 +19,13 @@ export const runOptions = {
     .prefault('3m')
     .describe('How long an attempt waits for an image that will not pull, or for a missing Secret.'),
   cliRunTtl: durationFlag.prefault('7d').describe('How long a finished run that the CLI created is kept.'),
-  runWorkers: countFlag
-    .refine((workers) => workers > 0, 'must be at least 1')
+  runWorkers: workers
     .prefault('64')
     .describe('Runs that are reconciled at once. It bounds the requests in flight to the API server.'),
+  runWorkersPerNamespace: workers
+    .prefault('3')
+    .describe(
+      'Those that one namespace gets while another has work. More gives a flood more of the API server.',
+    ),
 };
 export type RunOptions = OptionsOf<typeof runOptions>;

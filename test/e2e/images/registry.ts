@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { allowInsecureRegistry, aptInstall, reservePort, Service } from '../../cluster/index.ts';
-import { type Manifest, waitFor } from '../support/index.ts';
+import { type Manifest as KubeManifest, waitFor } from '../support/index.ts';
 
 const LOGIN = Buffer.from('builder:push-password').toString('base64');
 const HTPASSWD = 'builder:$2y$04$QBKoq1WZ4DSmxv39fQqvRebV4Yg3dGsrY21IRstoq4AkUNoir8e62\n';
@@ -12,7 +12,7 @@ export interface TestRegistry {
   /** The content of a Docker configuration that may push and pull. */
   dockerConfig: string;
   /** The same, as a Secret called `registry`. */
-  secret: Manifest;
+  secret: KubeManifest;
   /** How many manifests have been pushed. */
   pushes: () => number;
   /** The image's configuration and every layer that the base does not have, unpacked. */

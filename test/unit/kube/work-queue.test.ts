@@ -52,3 +52,21 @@ test('a wake-up beyond the range of setTimeout does not spin', async () => {
   await queue.stop();
   expect(vi.getTimerCount()).toBe(0);
 });
+
+test('a namespace is held to its share only while another has work, and only by quick passes', async () => {
+  const begun: string[] = [];
+  const never = (key: string) => new Promise<void>(() => void begun.push(key));
+  const queue = new WorkQueue(never, { concurrency: 64, namespaceShare: 2, onError: () => {} });
+  const flood = (from: number) => Array.from({ length: 5 }, (_, n) => queue.add(`flood/${from + n}`));
+  queue.start();
+  flood(0);
+  queue.add('quiet/0');
+  await vi.advanceTimersByTimeAsync(100);
+  expect(begun).toEqual(['flood/0', 'quiet/0', 'flood/1']);
+  await vi.advanceTimersByTimeAsync(200);
+  expect(begun).toHaveLength(5);
+  await vi.advanceTimersByTimeAsync(1000);
+  flood(5);
+  await vi.advanceTimersByTimeAsync(1);
+  expect(begun).toHaveLength(11);
+});
