@@ -1,10 +1,8 @@
 // Where a command finds definitions: in the cluster, or in the files of -f.
-import type { ConnectOptions, Connection } from '../client/connect.ts';
+import type { Connection } from '../client/connect.ts';
 import type { KubeObject, Resource } from '../kube/resource.ts';
 import { CommandError } from './errors.ts';
 import { offer } from './suggest.ts';
-import type { FileOptions } from './syntax/shared.ts';
-import type { OperatorRules } from './validate/meaning.ts';
 
 export interface Catalog {
   readonly namespace: string;
@@ -25,15 +23,6 @@ export function clusterCatalog(connection: Connection): Catalog {
     find: (type, name) => kube.get(type, { namespace, name }),
     list: (type) => kube.list(type, { namespace }),
   };
-}
-
-/** Loads only what it needs, so that work on files never pays for the Kubernetes client. */
-export async function openCatalog(
-  options: FileOptions & ConnectOptions,
-  rules?: OperatorRules,
-): Promise<Catalog> {
-  if (options.filename) return (await import('./file-catalog.ts')).fileCatalog(options, rules);
-  return clusterCatalog((await import('../client/connect.ts')).connect(options));
 }
 
 export async function required<T extends KubeObject>(

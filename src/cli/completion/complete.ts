@@ -1,20 +1,6 @@
 import type { Command, Option } from 'commander';
 import { print } from '../terminal/style.ts';
-
-export interface Candidate {
-  value: string;
-  description?: string;
-}
-
-/** What has been typed before the word that is being completed. */
-export interface Typed {
-  command: Command;
-  args: string[];
-  /** The values of the flags, by their attribute names. */
-  flags: Record<string, string[]>;
-  /** A flag that still lacks its value. */
-  pending?: Option;
-}
+import type { Candidate, Typed } from './types.ts';
 
 /** Finds the names of objects for a placeholder such as `task`. */
 export type NameSource = (placeholder: string, typed: Typed) => Promise<Candidate[]>;

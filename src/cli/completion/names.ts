@@ -5,10 +5,11 @@ import { isFinished, TaskRuns, type TaskRun } from '../../api/run.ts';
 import { Tasks } from '../../api/task.ts';
 import { byCreation, phaseOf } from '../../client/summary.ts';
 import { Namespaces, Secrets, type Resource } from '../../kube/resource.ts';
-import { openCatalog, type Catalog } from '../catalog.ts';
+import type { Catalog } from '../catalog.ts';
 import { FAMILIAR_NAMES, kindNamed } from '../kind-names.ts';
+import { openCatalog } from '../open-catalog.ts';
 import { oneLine } from '../rows.ts';
-import type { Candidate, Typed } from './complete.ts';
+import type { Candidate, Typed } from './types.ts';
 
 const MAX_RUNS = 100;
 
