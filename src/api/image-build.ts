@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { mapOf, objectName, withRules, type Rule } from './rules.ts';
+import { mapOf, objectName, secretKey, withRules, type Rule } from './rules.ts';
 
 const VARIABLE_NAME = '^[A-Za-z_][A-Za-z0-9_]*$';
 const IMAGE_PATH = '^(/[A-Za-z0-9_.+@=,-]+)+$';
@@ -33,11 +33,7 @@ const indexUrl = z
 
 const buildSecret = z.strictObject({
   name: objectName.describe("A Secret in the environment's namespace."),
-  key: z
-    .string()
-    .max(253)
-    .regex(/^[-._a-zA-Z0-9]+$/, 'must be the key of a Secret: letters, digits, -, . and _')
-    .describe('The key in it. With neither `asEnvVar` nor `mount`, it becomes the variable KEY.'),
+  key: secretKey,
   asEnvVar: z.string().max(253).regex(new RegExp(VARIABLE_NAME)).optional().describe('The variable to set.'),
   mount: imagePath.optional().describe('A directory. The value becomes the file MOUNT/KEY.'),
 });

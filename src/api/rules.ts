@@ -96,6 +96,12 @@ export const objectName = z
     'must be the name of an object: lower-case letters, digits, - and .',
   );
 
+export const secretKey = z
+  .string()
+  .max(253)
+  .regex(/^[-._a-zA-Z0-9]+$/, 'must be the key of a Secret: letters, digits, -, . and _')
+  .describe('The key in it. With neither `asEnvVar` nor `mount`, it becomes the variable KEY.');
+
 export const dnsLabel = z
   .string()
   .max(63)

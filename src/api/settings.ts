@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { duration } from './duration.ts';
 import { size } from './quantity.ts';
 import { resources } from './resources.ts';
-import { count, dnsLabel, mapOf, objectName, openObject, stringMap, withRules } from './rules.ts';
+import { count, dnsLabel, mapOf, objectName, openObject, secretKey, stringMap, withRules } from './rules.ts';
 
 const VARIABLE_NAME = '^[A-Za-z_][A-Za-z0-9_.-]*$';
 
@@ -16,11 +16,7 @@ export const envVars = mapOf(z.string().max(100_000), {
 
 const secret = z.strictObject({
   name: objectName.describe("A Secret in the run's namespace."),
-  key: z
-    .string()
-    .max(253)
-    .regex(/^[-._a-zA-Z0-9]+$/, 'must be the key of a Secret: letters, digits, -, . and _')
-    .describe('The key in it. With neither `asEnvVar` nor `mount`, it becomes the variable KEY.'),
+  key: secretKey,
   asEnvVar: z.string().max(253).regex(new RegExp(VARIABLE_NAME)).optional().describe('The variable to set.'),
   mount: z
     .string()
