@@ -1,6 +1,7 @@
+import { isFinished, TaskRuns } from '../api/run.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { Pods, resourcePath } from '../kube/resource.ts';
-import { wholeSecondTimestamp } from '../lib/time.ts';
+import { pause, wholeSecondTimestamp } from '../lib/time.ts';
 import type { LogSource } from './log-sources.ts';
 import { itemIndexOf } from './summary.ts';
 
@@ -19,6 +20,8 @@ export interface LogLine {
 
 /** How far a node's clock may lag, and how far lines of stdout and stderr may be out of order. */
 const SLACK_MS = 2000;
+/** After a live read for fewer lines than this, more are left to gather. */
+const TRICKLE = { lines: 100, pauseMs: 100 };
 const ITEM_PREFIX = /^(?:\/(\d+))?\] /;
 
 /** A line as the kubelet gives it, if it is this run's. */
@@ -50,6 +53,10 @@ export function parseLine(
   };
 }
 
+function mayRetryInPlace({ run, shared }: LogSource): boolean {
+  return shared && !run.spec.map && !isFinished(run) && (run.status?.resolved?.retries ?? 0) > 0;
+}
+
 /** Reads one container's log in as many goes as it takes, and gives each line once. */
 export class LogReader {
   source: LogSource;
@@ -78,12 +85,26 @@ export class LogReader {
       signal,
     });
     const repeated = new Set(this.#recent.keys());
-    for await (const raw of linesOf(input.setEncoding('utf8'))) {
-      const line = repeated.has(raw) ? undefined : parseLine(raw, this.source);
-      if (!line) continue;
-      this.#remember(raw, Date.parse(line.time));
-      await this.#onLine(line);
+    for await (const batch of batchesOfLines(input.setEncoding('utf8'))) {
+      const own = batch.filter((raw) => !repeated.has(raw) && parseLine(raw, this.source));
+      const readsLive = own.length > 0 && mayRetryInPlace(this.source);
+      const source = readsLive ? await this.#withLiveAttempts(signal) : this.source;
+      for (const raw of own) {
+        const line = parseLine(raw, source);
+        if (!line) continue;
+        this.#remember(raw, Date.parse(line.time));
+        await this.#onLine(line);
+      }
+      if (readsLive && follow && batch.length < TRICKLE.lines) await pause(TRICKLE.pauseMs, signal);
     }
+  }
+
+  /** A retry's lines can overtake the watch, but it is recorded before it starts, so a live read has it. */
+  async #withLiveAttempts(signal: AbortSignal): Promise<LogSource> {
+    const { metadata } = this.source.run;
+    const live = await this.#kube.get(TaskRuns, metadata, { signal });
+    const attempts = live?.metadata.uid === metadata.uid ? live.status?.attempts : undefined;
+    return attempts ? { ...this.source, attempts } : this.source;
   }
 
   #remember(raw: string, instant: number): void {
@@ -97,12 +118,12 @@ export class LogReader {
 }
 
 /** Only \n ends a line: a progress bar redraws itself with \r. */
-async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+async function* batchesOfLines(chunks: AsyncIterable<string>): AsyncGenerator<string[]> {
   let partial = '';
   for await (const chunk of chunks) {
     const lines = (partial + chunk).split('\n');
     partial = lines.pop() ?? '';
-    yield* lines;
+    yield lines;
   }
-  if (partial) yield partial;
+  if (partial) yield [partial];
 }

@@ -12,7 +12,12 @@ const MAX_LINE_LENGTH = 4000;
 function entryOf({ attempt, item, member, time, text }: LogLine): LogEntry {
   const source =
     item === undefined ? [member] : [`item ${item}`, attempt > 1 && `attempt ${attempt}`, member];
-  return { source: source.filter(Boolean).join(' · '), time, text: abbreviate(text, MAX_LINE_LENGTH) };
+  return {
+    source: source.filter(Boolean).join(' · '),
+    attempt: item === undefined ? attempt : undefined,
+    time,
+    text: abbreviate(text, MAX_LINE_LENGTH),
+  };
 }
 
 const emptyUpdate = (): LogUpdate => ({ lines: [], notices: [], dropped: 0, ended: false });

@@ -133,6 +133,8 @@ export interface Value {
 export interface LogEntry {
   /** Which item of a map or member of a gang wrote it, if any. */
   source: string;
+  /** Unset for an item, whose attempts are its own. */
+  attempt?: number;
   time: string;
   text: string;
 }

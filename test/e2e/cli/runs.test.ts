@@ -86,6 +86,23 @@ test.concurrent("logs gives one run's lines from a shared worker, and a map's by
   expect(await cli.ok('describe p')).toMatch(/Attempts\n[^]*shared worker[^]*Children\n +└─ ✓ talk +p-/);
 });
 
+test.concurrent('logs -f tells apart quick retries in one worker', async ({ ns, defer, expect }) => {
+  const gate = await startGate(defer);
+  const script = `echo "try $TASKYARD_ATTEMPT"; ${gate.pass('all')} >/dev/null; test "$TASKYARD_ATTEMPT" = 6`;
+  await ns.apply(
+    environment('e', { ...SMALL, reusable: { replicas: 1, idleTTL: '10m' } }),
+    task('t', { environment: 'e', script, retries: 5 }),
+    taskRun('r', { task: 't' }),
+  );
+  const following = startTaskyard(`logs -f r -n ${ns.name}`, defer);
+  const fourth = startTaskyard(`logs -f r --attempt 4 -n ${ns.name}`, defer);
+  await following.printed(/try 1/);
+  gate.open();
+  expect([await following.exited, await fourth.exited]).toEqual([0, 0]);
+  expect(following.output().match(/(?<=--- attempt )\d/g)).toEqual(['2', '3', '4', '5', '6']);
+  expect(fourth.output()).toBe('try 4\n');
+});
+
 test.concurrent('describe says why a run waits; Ctrl-C leaves it going, and abort ends it', async ({
   ns,
   defer,

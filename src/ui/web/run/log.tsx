@@ -34,20 +34,14 @@ function useLog(path: string): LogUpdate {
   return log;
 }
 
-/** By the line's time, as a shared worker can print a retry's lines before the run's status names that attempt. */
-function attemptOf({ time }: LogEntry, history: RunDetail['history']): number | undefined {
-  const instant = Date.parse(time);
-  return (history.findLast(({ creationTime }) => Date.parse(creationTime) <= instant) ?? history[0])?.number;
-}
-
-function renderLines({ lines, dropped }: LogUpdate, history: RunDetail['history'], search: string): VNode[] {
+function renderLines({ lines, dropped }: LogUpdate, wasRetried: boolean, search: string): VNode[] {
   const fits = ({ source, text }: LogEntry): boolean => `${source} ${text}`.toLowerCase().includes(search);
   return lines
-    .map((line, index) => ({ ...line, number: dropped + index, attempt: attemptOf(line, history) }))
+    .map((line, index) => ({ ...line, number: dropped + index }))
     .filter(fits)
     .map(({ number, attempt, source, time, text }, index, shown) => (
       <Fragment key={number}>
-        {history.length > 1 && attempt !== shown[index - 1]?.attempt && <h3>attempt {attempt}</h3>}
+        {wasRetried && attempt !== shown[index - 1]?.attempt && <h3>attempt {attempt}</h3>}
         <div>
           <time title={time}>{new Date(time).toTimeString().slice(0, 8)}</time>
           {source && <b>{source}</b>}
@@ -60,10 +54,8 @@ function renderLines({ lines, dropped }: LogUpdate, history: RunDetail['history'
 export function Log({ run }: { run: RunDetail }): VNode {
   const log = useLog(runPath(run, 'log'));
   const [search, setSearch] = useState('');
-  const lines = useMemo(
-    () => renderLines(log, run.history, search.toLowerCase()),
-    [log, run.history, search],
-  );
+  const wasRetried = run.history.length > 1;
+  const lines = useMemo(() => renderLines(log, wasRetried, search.toLowerCase()), [log, wasRetried, search]);
   const box = useRef<HTMLDivElement>(null);
   const atEnd = useRef(true);
   useLayoutEffect(() => {
