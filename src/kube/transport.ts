@@ -53,7 +53,7 @@ export class Transport {
     this.#options = options;
     this.#server = new URL(cluster.server);
     this.#protocol = this.#server.protocol === 'http:' ? http : https;
-    this.#agent = new this.#protocol.Agent({ keepAlive: true, maxFreeSockets: 64 });
+    this.#agent = new this.#protocol.Agent({ keepAlive: true, maxFreeSockets: 256 });
   }
 
   /** The body of a successful answer. The timeout covers reading it. */

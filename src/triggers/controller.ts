@@ -3,6 +3,7 @@ import type { Trigger } from '../api/trigger.ts';
 import type { Context } from '../control/context.ts';
 import type { Change } from '../kube/informer.ts';
 import { objectKey, type KubeObject } from '../kube/resource.ts';
+import type { WorkQueue } from '../kube/work-queue.ts';
 import type { RunRules } from './check.ts';
 import { registerHistories } from './history.ts';
 import { historyKeyOf } from './manifest.ts';
@@ -10,7 +11,7 @@ import { registerOwnedTriggers } from './owned.ts';
 import { TriggerReconciler } from './reconciler.ts';
 
 /** Many triggers share the top of the hour, and a pass mostly waits for the API server. */
-const WORKERS = 32;
+const WORKERS = 128;
 
 function specChanged({ object, previous, deleted }: Change<KubeObject>): boolean {
   return deleted || previous?.metadata.generation !== object.metadata.generation;
@@ -18,8 +19,8 @@ function specChanged({ object, previous, deleted }: Change<KubeObject>): boolean
 
 export function registerTriggers(context: Context, rules: RunRules): void {
   const histories = registerHistories(context);
-  const reconciler = new TriggerReconciler(context, histories, rules);
-  const work = context.controller('triggers', (key) => reconciler.reconcile(key), WORKERS);
+  const reconciler = new TriggerReconciler(context, histories, rules, (key) => work.add(key));
+  const work: WorkQueue = context.controller('triggers', (key) => reconciler.reconcile(key), WORKERS);
   const wake = (triggers: Trigger[]): void =>
     triggers.forEach(({ metadata }) => work.add(objectKey(metadata)));
   context.onStart(() => {

@@ -10,6 +10,7 @@ import {
   type TriggerStatus,
 } from '../api/trigger.ts';
 import { conditionsFor, type Readiness } from '../control/status.ts';
+import { sameJson } from '../lib/json.ts';
 import { abbreviate } from '../lib/text.ts';
 import { earliest } from '../lib/time.ts';
 import { scheduledTimeOf } from './manifest.ts';
@@ -30,6 +31,8 @@ export interface Decision {
   abort: TaskRun[];
   fire: number[];
   status: TriggerStatus;
+  /** The status adds nothing to what the runs show, so a later pass can write it instead. */
+  statusCanWait: boolean;
   skips: Progress['newSkips'];
   wakeAt: number | undefined;
 }
@@ -69,7 +72,13 @@ export function decide(observed: Observed): Decision {
   }
   const { status, nextAt } = outlook(progress, schedule, observed);
   const hasMore = fire.length === MAX_RUNS_PER_PASS;
-  return { abort, fire, status, skips: progress.newSkips, wakeAt: hasMore ? now : nextAt };
+  const statusCanWait = differsOnlyByFirings(trigger.status, status);
+  return { abort, fire, status, statusCanWait, skips: progress.newSkips, wakeAt: hasMore ? now : nextAt };
+}
+
+function differsOnlyByFirings(stored: TriggerStatus | undefined, status: TriggerStatus): boolean {
+  const { handledUntil, lastFireTime, lastRun, nextFireTime, upcoming } = status;
+  return sameJson({ ...stored, handledUntil, lastFireTime, lastRun, nextFireTime, upcoming }, status);
 }
 
 /** The status for a trigger whose runs cannot be created. It keeps the times that are owed. */
@@ -82,19 +91,16 @@ export function refusedStatus(observed: Observed, message: string): TriggerStatu
 }
 
 /** With no activation time left in the status, it starts afresh when it is mended or switched on. */
-function atRest(
-  { trigger, runs, now }: Observed,
-  schedule: string | undefined,
-  readiness: Readiness,
-): Decision {
+function atRest(observed: Observed, schedule: string | undefined, readiness: Readiness): Decision {
+  const { trigger, runs, now } = observed;
   const status = {
     ...conditionsFor(trigger, readiness, now),
-    ...lastFiringStatus(trigger.metadata.name, lastFired(trigger, runs, now)),
+    ...lastFiringStatus(trigger.metadata.name, lastFired(trigger, runs, observed)),
     schedule,
     active: trigger.spec.active !== false,
     skipped: trigger.status?.skipped,
   };
-  return { abort: [], fire: [], status, skips: [], wakeAt: undefined };
+  return { abort: [], fire: [], status, statusCanWait: false, skips: [], wakeAt: undefined };
 }
 
 function skipMissed(progress: Progress, { catchUp = {} }: TriggerSpec, { now, upSince }: Clock): void {

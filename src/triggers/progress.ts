@@ -15,14 +15,20 @@ export interface Clock {
   now: number;
   /** When this operator began to fire triggers. */
   upSince: number;
+  /** A firing by this operator that neither the status nor a run may show. */
+  firedAt?: number;
 }
 
 /** Bounds the search for missed times. */
 const LONGEST_OUTAGE_MS = 5 * 366 * 86_400_000;
 
 /** A run is created before the status says so, so the runs may know better. 0 if it has never fired. */
-export function lastFired({ status }: Trigger, runs: readonly TaskRun[], now: number): number {
-  const recorded = Date.parse(status?.lastFireTime ?? '') || 0;
+export function lastFired(
+  { status }: Trigger,
+  runs: readonly TaskRun[],
+  { now, firedAt = 0 }: Clock,
+): number {
+  const recorded = Math.max(Date.parse(status?.lastFireTime ?? '') || 0, firedAt);
   return runs
     .map(scheduledTimeOf)
     .reduce((last, time) => (time > last && time <= now ? time : last), recorded);
@@ -65,7 +71,7 @@ export class Progress {
     this.handledUntil = Math.max(cursor, clock.now - LONGEST_OUTAGE_MS);
 
     // Times fire in order, so the last one accounts for all before it.
-    this.fired(lastFired(trigger, runs, clock.now));
+    this.fired(lastFired(trigger, runs, clock));
 
     if (stored && status?.observedGeneration !== metadata.generation) {
       this.skipUntil(clock.upSince, 'Edited', 'The trigger was edited while the operator was down.');

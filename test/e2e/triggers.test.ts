@@ -208,6 +208,23 @@ test.concurrent('Forbid skips, Replace aborts and Queue waits', async ({ ns, exp
   );
 });
 
+test.concurrent('triggers that are due together each fire once, and record it', async ({ ns, expect }) => {
+  const names = Array.from({ length: 24 }, (_, index) => `t${index}`);
+  const fixedRate = { interval: 4, startTime: '2026-01-01T00:00:00Z' };
+  await ns.apply(
+    ...podless,
+    ...names.map((name) => trigger(name, { task: 'held', fixedRate, concurrencyPolicy: 'Forbid' })),
+  );
+  const triggers = await waitFor(
+    () => ns.list(Triggers),
+    (all) => all.every(({ status }) => status?.lastRun),
+  );
+  const runs = await ns.list(TaskRuns);
+  expect(runs.map(({ metadata }) => metadata.name).sort()).toEqual(
+    triggers.map(({ status }) => status!.lastRun!).sort(),
+  );
+});
+
 test.concurrent('reactivation fires for no earlier time, and history is pruned to its limit', async ({
   ns,
   expect,

@@ -1,4 +1,4 @@
-import { TaskRuns } from '../../../src/api/run.ts';
+import { isFinished, TaskRuns } from '../../../src/api/run.ts';
 import { Triggers } from '../../../src/api/trigger.ts';
 import { api } from '../../e2e/support/api.ts';
 import { task } from '../../e2e/support/manifests.ts';
@@ -24,7 +24,8 @@ export async function triggers(lab: Lab, size: number) {
   const end = first + MINUTES * MINUTE;
   const stop = new AbortController();
   const lags: number[] = [];
-  (await follow(TaskRuns, namespace, stop.signal)).onChange(({ object, previous }) => {
+  const runs = await follow(TaskRuns, namespace, stop.signal);
+  runs.onChange(({ object, previous }) => {
     const scheduled = Date.parse(object.spec.inputs!.trigger_time as string);
     if (!previous && scheduled < end) lags.push(Date.now() - scheduled);
   });
@@ -45,6 +46,10 @@ export async function triggers(lab: Lab, size: number) {
     medianLagMs: median(lags),
     p99LagMs: percentile(lags, 0.99),
     missed: size * MINUTES - lags.length,
+    unfinishedAtEnd: runs
+      .values()
+      .filter((run) => !isFinished(run))
+      .toArray().length,
     writesPerFiring: (after.writes - before.writes) / lags.length,
     cpuMsPerFiring: ((after.cpuSeconds - before.cpuSeconds) * 1000) / lags.length,
     peakMiB: after.peakMiB,

@@ -1,3 +1,4 @@
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import type { Phase } from '../../../src/api/run-status.ts';
 import type { TaskRun } from '../../../src/api/run.ts';
@@ -40,12 +41,12 @@ class World {
   }
 
   /** Returns the minutes that fired. */
-  pass(at: number, { saved = true } = {}): number[] {
+  pass(at: number, { saved = true, crowded = false } = {}): number[] {
     const { trigger, runs, obstacle } = this;
     const decision = decide({ trigger, runs, obstacle, now: minute(at), upSince: this.#upSince });
     for (const run of decision.abort) run.spec.abort = true;
     runs.push(...decision.fire.map((time) => runManifest(trigger, {}, time) as TaskRun));
-    if (saved) trigger.status = decision.status;
+    if (saved && !(crowded && decision.statusCanWait)) trigger.status = decision.status;
     this.wakeAt = decision.wakeAt;
     return decision.fire.map(minuteOf);
   }
@@ -264,6 +265,46 @@ describe('concurrency policies', () => {
     expect(world.runs.map((run) => minuteOf(scheduledTimeOf(run)))).toEqual(
       Array.from({ length: 103 }, (_, index) => index + 1),
     );
+  });
+});
+
+describe('a status that waits', () => {
+  test('changes neither what fires nor what the status comes to say', async () => {
+    const spec = fc.record({
+      cron: fc.constantFrom('* * * * *', '*/3 * * * *'),
+      concurrencyPolicy: fc.constantFrom('Allow', 'Forbid', 'Replace', 'Queue'),
+      catchUp: fc.record({ policy: fc.constantFrom('latest', 'all', 'none') }),
+      active: fc.constantFrom(true, true, true, false),
+    });
+    const step = fc.record({
+      minutes: fc.constantFrom(0.25, 1, 1, 4),
+      finish: fc.boolean(),
+      edit: fc.option(spec, { freq: 2 }),
+    });
+    const property = fc.property(spec, fc.array(step, { minLength: 5 }), (first, steps) => {
+      const [prompt, late] = [new World(first), new World(first)];
+      let at = 0;
+      for (const { minutes, finish, edit } of steps) {
+        at += minutes;
+        for (const world of [prompt, late]) {
+          if (finish) world.finish();
+          if (edit && minutes < 1) world.edit(edit);
+        }
+        expect(late.pass(at, { crowded: true })).toEqual(prompt.pass(at));
+      }
+      expect(late.pass(at)).toEqual(prompt.pass(at));
+      expect(late.trigger.status).toEqual(prompt.trigger.status);
+    });
+    await fc.assert(property, { seed: 1, numRuns: 50 });
+  });
+
+  test('a firing is remembered, though its run is deleted meanwhile', () => {
+    const world = new World();
+    world.pass(0.5);
+    expect(world.pass(1, { crowded: true })).toEqual([1]);
+    expect(world.trigger.status?.lastFireTime).toBeUndefined();
+    const observed = { ...world, runs: [], now: minute(1.5), upSince: START, firedAt: minute(1) };
+    expect(decide(observed)).toMatchObject({ fire: [], status: { lastFireTime: text(1) } });
   });
 });
 
