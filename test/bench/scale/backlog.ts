@@ -3,12 +3,13 @@ import { TaskQueues } from '../../../src/api/queue.ts';
 import { TaskRuns } from '../../../src/api/run.ts';
 import { api } from '../../e2e/support/api.ts';
 import { taskQueue } from '../../e2e/support/manifests.ts';
-import { waitFor } from '../../e2e/support/wait.ts';
 import { drive, runOf } from '../driver.ts';
 import { LONG, type Lab } from '../lab.ts';
-import { target } from '../report.ts';
+import { median, target } from '../report.ts';
 
-const IDLE_SECONDS = 30;
+const SETTLE_SECONDS = 15;
+const IDLE_SECONDS = 90;
+const RESTARTS = 5;
 
 async function seconds(work: () => Promise<unknown>): Promise<number> {
   const began = performance.now();
@@ -16,9 +17,22 @@ async function seconds(work: () => Promise<unknown>): Promise<number> {
   return (performance.now() - began) / 1000;
 }
 
+/** Seconds from kill -9 until the new process has made a pass over every run. */
+async function restart({ operator }: Lab, size: number): Promise<number> {
+  const passes = () =>
+    operator.metric('taskyard_reconcile_duration_seconds_count', { controller: 'runs' }).catch(() => 0);
+  await operator.kill();
+  // `waitFor` polls too seldom for a measurement.
+  const untilDone = seconds(async () => {
+    while ((await passes()) < size) await sleep(100);
+  });
+  await operator.start();
+  return untilDone;
+}
+
 /** Half of the runs have finished, and half wait in a queue. */
 export async function backlog(lab: Lab, size: number) {
-  const { ns, operator } = lab;
+  const { ns } = lab;
   await lab.warmPool();
   await ns.apply(taskQueue('closed', { paused: true }));
   await drive(runOf('pooled'), ns.name, size / 2, 32);
@@ -31,17 +45,17 @@ export async function backlog(lab: Lab, size: number) {
   );
   await ns.waitFor(TaskQueues, 'closed', ({ status }) => status?.waiting === size / 2, LONG);
 
-  // The first stretch lets the pool's status and the garbage collector settle.
-  await sleep(IDLE_SECONDS * 1000);
+  await sleep(SETTLE_SECONDS * 1000);
   const before = await lab.usage();
   await sleep(IDLE_SECONDS * 1000);
   const after = await lab.usage();
 
-  const listSeconds = await seconds(() => api().list(TaskRuns, { namespace: ns.name }));
-  const restartSeconds = await seconds(async () => {
-    await operator.restart();
-    await waitFor(async () => (await operator.metric('taskyard_workqueue_depth')) === 0, Boolean, LONG);
-  });
+  const [lists, restarts]: [number[], number[]] = [[], []];
+  for (let round = 0; round < RESTARTS; round++) {
+    lists.push(await seconds(() => api().list(TaskRuns, { namespace: ns.name })));
+    restarts.push(await restart(lab, size));
+  }
+  const [listSeconds, restartSeconds] = [median(lists), median(restarts)];
   const restarted = await lab.usage();
   const figures = {
     idleMiB: after.rssMiB,
