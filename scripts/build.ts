@@ -1,6 +1,6 @@
 // Bundles everything that ships into dist/, which then needs no node_modules.
 import { randomUUID } from 'node:crypto';
-import { existsSync, globSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { globSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { build as esbuild, type BuildOptions } from 'esbuild';
 
@@ -56,10 +56,9 @@ function dashboard(): (Output[] | Promise<Output[]>)[] {
 }
 
 async function bundle(entries: Record<string, string>, options: BuildOptions): Promise<Output[]> {
-  const present = Object.entries(entries).filter(([, source]) => existsSync(join(root, source)));
   const { outputFiles } = await esbuild({
     absWorkingDir: root,
-    entryPoints: Object.fromEntries(present),
+    entryPoints: entries,
     outdir: dist,
     bundle: true,
     format: 'esm',

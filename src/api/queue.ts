@@ -4,7 +4,7 @@ import { count, objectName } from './rules.ts';
 
 const limit = z.int().min(1);
 
-export const queueSpec = z.strictObject({
+const queueSpec = z.strictObject({
   maxConcurrency: limit
     .optional()
     .describe('Attempts at once. A parent shares its slot with its children. Default: no limit.'),

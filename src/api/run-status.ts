@@ -7,7 +7,7 @@ import { link } from './settings.ts';
 
 export const MAX_RECORDED_ATTEMPTS = 20;
 
-export const FINAL_PHASES = ['Succeeded', 'Failed', 'TimedOut', 'Aborted'] as const;
+const FINAL_PHASES = ['Succeeded', 'Failed', 'TimedOut', 'Aborted'] as const;
 const phase = z.enum(['Queued', 'WaitingForResources', 'Initializing', 'Running', ...FINAL_PHASES]);
 export type Phase = z.infer<typeof phase>;
 export type FinalPhase = (typeof FINAL_PHASES)[number];

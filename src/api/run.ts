@@ -7,7 +7,7 @@ import { isFinalPhase, runStatus, type RunStatus } from './run-status.ts';
 import { overrides } from './settings.ts';
 import { anyValue } from './values.ts';
 
-export const MAX_MAP_ITEMS = 1_000_000;
+const MAX_MAP_ITEMS = 1_000_000;
 
 // CEL cannot see a list of untyped values, so the operator checks this one.
 const itemsOrCount = exactlyOneOf<{ items?: unknown; count?: unknown }>('items', 'count');

@@ -84,7 +84,6 @@ const cache = withRules(
     message: 'behavior: override and version go together; set both or neither',
   },
 );
-export type CacheSettings = z.infer<typeof cache>;
 
 const podTemplate = z.strictObject({
   ref: objectName.optional().describe("A core PodTemplate in the run's namespace that lies underneath."),

@@ -69,7 +69,7 @@ function variablesOf(
 }
 
 /** Those that this release knows, from the variables and then the arguments. */
-export function flagsOf({ metadata, spec }: Deployment): string[] {
+function flagsOf({ metadata, spec }: Deployment): string[] {
   const container = spec?.template.spec?.containers.find(({ name }) => name === 'operator');
   if (!spec || !container) return [];
   const variables = variablesOf(container, spec.template, metadata.namespace ?? '');

@@ -12,12 +12,12 @@ export interface RunTree {
 
 const NAMES_PER_REQUEST = 50;
 
-export function mayHaveChildren({ spec, status }: TaskRun): boolean {
+function mayHaveChildren({ spec, status }: TaskRun): boolean {
   return Boolean(spec.map ?? status?.resolved?.handler ?? status?.resolved?.calls);
 }
 
 /** The tree, from a source of each run's children, such as an informer's index. */
-export function treeOf(run: TaskRun, childrenOf: (run: TaskRun) => readonly TaskRun[]): RunTree {
+function treeOf(run: TaskRun, childrenOf: (run: TaskRun) => readonly TaskRun[]): RunTree {
   const children = childrenOf(run).toSorted(byCreation);
   return { run, children: children.map((child) => treeOf(child, childrenOf)) };
 }

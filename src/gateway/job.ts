@@ -9,7 +9,7 @@ export function identityOf({ metadata }: Pick<TaskRun, 'metadata'>): ObjectIdent
   return { namespace: metadata.namespace ?? '', name: metadata.name, uid: metadata.uid };
 }
 
-export function programOf({ handler, script, command = [], args = [] }: RunConfig): Program {
+function programOf({ handler, script, command = [], args = [] }: RunConfig): Program {
   if (handler) {
     const code = handler.module === undefined ? { source: handler.source ?? '' } : { module: handler.module };
     return {

@@ -15,7 +15,7 @@ import {
   type DockerConfig,
 } from './registry.ts';
 
-export const LOCAL_TOOLS = ['docker', 'buildah'] as const;
+const LOCAL_TOOLS = ['docker', 'buildah'] as const;
 export type LocalTool = (typeof LOCAL_TOOLS)[number];
 
 export interface LocalBuildOptions {

@@ -51,13 +51,13 @@ export class Lanes {
   }
 
   /** The next key, and what to call when its pass is over. */
-  take(): { key: string; done: () => void } | undefined {
+  take(): { key: string; end: () => void } | undefined {
     for (const [namespace, line] of this.#lines) {
       const key = this.#hasRoom(namespace) ? line.shift() : undefined;
       if (key === undefined) continue;
       this.#lines.delete(namespace);
       if (!line.empty) this.#lines.set(namespace, line);
-      return { key, done: this.#countPass(namespace) };
+      return { key, end: this.#countPass(namespace) };
     }
     return undefined;
   }

@@ -87,7 +87,7 @@ export class WorkQueue {
     while (this.#state === 'started' && this.#active.size < this.#options.concurrency) {
       const turn = this.#lanes.take();
       if (!turn) return;
-      const { key, done } = turn;
+      const { key, end } = turn;
       this.#due.delete(key);
       this.#cancelTimer(key);
       // Marked active before the pass begins, because the pass may add its own key.
@@ -95,7 +95,7 @@ export class WorkQueue {
         key,
         Promise.resolve()
           .then(() => this.#pass(key))
-          .then(done),
+          .then(end),
       );
     }
   }

@@ -17,7 +17,7 @@ export interface ChildRunServices {
   data: { outputs(run: TaskRun): Promise<JsonObject | undefined> };
 }
 
-export function itemRunName({ metadata }: TaskRun, index: number): string {
+function itemRunName({ metadata }: TaskRun, index: number): string {
   return childName(metadata.name, `${metadata.uid.slice(0, 5)}-${index}`);
 }
 

@@ -120,7 +120,7 @@ function containerProblems(layers: Layers): Problem[] {
 }
 
 /** The problems of a `podTemplate`, over the PodTemplate that it names if that is known. */
-export function podTemplateProblems(layers: Layers, field = 'podTemplate'): Problem[] {
+function podTemplateProblems(layers: Layers, field = 'podTemplate'): Problem[] {
   const { podTemplate } = layers;
   if (!podTemplate) return [];
   const malformed = schemaProblems(specShape, podTemplate.spec ?? {});

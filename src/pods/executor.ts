@@ -32,7 +32,7 @@ export interface PodFlavor extends Pick<Executor, 'name' | 'accepts'> {
 }
 
 /** The task's own program, with nothing of Taskyard's in the pod. */
-export const PLAIN_POD: PodFlavor = {
+const PLAIN_POD: PodFlavor = {
   name: 'pod',
   accepts: (config, run) =>
     !run.spec.map && !config.plugin && !agentFeature(config) && hostCount(config.resources) === 1,

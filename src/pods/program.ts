@@ -12,7 +12,7 @@ const SCRIPT_FILE = 'script';
 const INPUTS_FILE = 'inputs.json';
 
 /** A pod's annotations may take 256 KiB in all. The rest is left to the pod template and to webhooks. */
-export const MAX_PAYLOAD_BYTES = 240 * 1024;
+const MAX_PAYLOAD_BYTES = 240 * 1024;
 
 export type Program = Pick<RunConfig, 'command' | 'args' | 'script'>;
 

@@ -48,7 +48,7 @@ function endedSince(before: RunStatus | undefined, after: RunStatus | undefined)
   return (after?.attempts ?? []).filter((attempt) => attempt.completionTime && attempt.number > lastEnded);
 }
 
-export function noticesFor(before: RunStatus | undefined, run: TaskRun): Notice[] {
+function noticesFor(before: RunStatus | undefined, run: TaskRun): Notice[] {
   if (!run.status) return [];
   const { phase, reason = phase, message = reason, resolved, counters, attempts } = run.status;
   if (isFinished(run) && phase !== 'Succeeded') {

@@ -8,7 +8,7 @@ import { objectKey } from '../kube/resource.ts';
 import { taskProblems } from '../runs/check.ts';
 import { triggerConflict } from '../triggers/owned.ts';
 
-export function taskReadiness({ spec }: Task, environment: OwnState | undefined): Readiness {
+function taskReadiness({ spec }: Task, environment: OwnState | undefined): Readiness {
   const problems = taskProblems(spec);
   if (problems.length > 0)
     return { state: 'stalled', reason: 'InvalidSpec', message: describeProblems(problems) };

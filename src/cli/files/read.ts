@@ -41,7 +41,7 @@ export async function readText(path: string): Promise<string> {
   }
 }
 
-export async function readDocuments(path: string): Promise<Parsed> {
+async function readDocuments(path: string): Promise<Parsed> {
   const file = displayName(path);
   try {
     return parseDocuments(file, decodeText(await readBytes(path)));

@@ -16,7 +16,7 @@ function declarationOf(declared: Declarations, name: string): Declarations[strin
 }
 
 /** The one value in a YAML or JSON file. */
-export async function readValue(file: string): Promise<Json> {
+async function readValue(file: string): Promise<Json> {
   const text = await readText(file);
   try {
     // JSON keeps integers of any size, and is read many times faster.

@@ -3,7 +3,7 @@ import { out } from './style.ts';
 
 const GAP = 3;
 
-export function widthOf(text: string): number {
+function widthOf(text: string): number {
   return stripVTControlCharacters(text).length;
 }
 

@@ -55,7 +55,7 @@ export function schemaAt(root: JsonSchema, path: Path): JsonSchema | undefined {
   }, root);
 }
 
-export function fieldsOf(schema: JsonSchema | undefined): string[] {
+function fieldsOf(schema: JsonSchema | undefined): string[] {
   return Object.keys(schema?.properties ?? {});
 }
 

@@ -78,7 +78,7 @@ function headerRemarks(object: JsonObject): Remark[] {
 }
 
 /** `no` for a boolean and `0400` for a file mode mean just what kubectl makes of them. */
-export function isIntended({ path, part }: Surprise, kind: AnyKind, object: Json): boolean {
+function isIntended({ path, part }: Surprise, kind: AnyKind, object: Json): boolean {
   if (part === 'key') return false;
   const value = valueAt(object, path);
   if (typeof value === 'number' && /^(defaultM|m)ode$/.test(String(path.at(-1)))) return true;

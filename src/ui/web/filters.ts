@@ -9,7 +9,7 @@ export function groupOf(phase: Phase): Group {
   return GROUPS.find((group) => group === phase) ?? 'Waiting';
 }
 
-export const EXACT_FILTERS = ['namespace', 'task', 'environment', 'queue', 'trigger', 'parent'] as const;
+const EXACT_FILTERS = ['namespace', 'task', 'environment', 'queue', 'trigger', 'parent'] as const;
 
 function searchText({ name, shortName, task, phase, reason, trigger, labels }: RunRow): string {
   return [name, shortName, task, phase, reason, trigger, labels].join(' ').toLowerCase();

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { dist } from '../../../scripts/build.ts';
 import { aptInstall } from '../host/apt.ts';
@@ -40,7 +40,7 @@ async function buildWithDocker(): Promise<string> {
 async function assemble(): Promise<string> {
   const application = await makeLayer((root) => {
     addCopy(root, 'taskyard/dist', dist, (path) => path !== join(dist, 'agent'));
-    if (existsSync(join(dist, 'agent'))) addCopy(root, AGENT, join(dist, 'agent'));
+    addCopy(root, AGENT, join(dist, 'agent'));
     addCopy(root, 'taskyard/package.json', join(projectRoot, 'package.json'));
   });
   return publishImage(REPOSITORY, {

@@ -44,7 +44,7 @@ export function fullName(reference: string): string {
   return hasTag(name) ? name : `${name}:latest`;
 }
 
-export const hasTag = (reference: string): boolean => /:[^/]+$/.test(reference);
+const hasTag = (reference: string): boolean => /:[^/]+$/.test(reference);
 
 const tagPath = (reference: string) => join(passing, 'tags', encodeURIComponent(fullName(reference)));
 
