@@ -40,6 +40,8 @@ export class Informer<T extends KubeObject> {
   readonly #objects = new Map<string, T>();
   readonly #listeners: ((change: Change<T>) => void)[] = [];
   readonly #reflectors = new Map<string | undefined, Reflector<T>>();
+  /** Remembered while a list was due, and so perhaps newer than that list. */
+  readonly #rememberedMidList = new WeakSet<T>();
   readonly #unlisted = new Set<string | undefined>();
   readonly #synced = Promise.withResolvers<void>();
 
@@ -54,7 +56,7 @@ export class Informer<T extends KubeObject> {
         { namespace, labelSelector, fieldSelector },
         {
           admit: (object) => this.#admit(object),
-          replace: (objects) => this.#replace(namespace, objects),
+          replace: (objects, version) => this.#replace(namespace, objects, version),
           put: (object) => this.#put(object),
           remove: (object) => this.#remove(object),
           failed: (error) =>
@@ -112,9 +114,10 @@ export class Informer<T extends KubeObject> {
   remember(object: T): T {
     const reflector = this.#reflectors.get(undefined) ?? this.#reflectors.get(object.metadata.namespace);
     // If the watch is already past this version, it may also have seen the object's deletion.
-    const ahead =
-      reflector?.resourceVersion && isNewer(object.metadata.resourceVersion, reflector.resourceVersion);
-    if (ahead && this.#admit(object)) this.#put(object);
+    const ahead = reflector && isNewer(object.metadata.resourceVersion, reflector.resourceVersion);
+    if (!ahead || !this.#admit(object)) return object;
+    if (reflector.listIsDue) this.#rememberedMidList.add(object);
+    this.#put(object);
     return object;
   }
 
@@ -125,14 +128,21 @@ export class Informer<T extends KubeObject> {
     return true;
   }
 
-  #replace(namespace: string | undefined, objects: T[]): void {
+  #replace(namespace: string | undefined, objects: T[], version: string): void {
+    // Any other copy gives way to the list, even a newer one: etcd may have been restored.
+    const outranksList = (cached: T): boolean =>
+      this.#rememberedMidList.delete(cached) && isNewer(cached.metadata.resourceVersion, version);
+    const kept = new Set<T>();
     const listed = new Set(objects.map(({ metadata }) => metadata.uid));
     for (const cached of this.#objects.values()) {
       const inScope = namespace === undefined || cached.metadata.namespace === namespace;
-      if (inScope && !listed.has(cached.metadata.uid)) this.#remove(cached);
+      if (!inScope) continue;
+      if (outranksList(cached)) kept.add(cached);
+      else if (!listed.has(cached.metadata.uid)) this.#remove(cached);
     }
     for (const object of objects) {
       const cached = this.get(object.metadata);
+      if (cached && kept.has(cached)) continue;
       if (cached?.metadata.resourceVersion !== object.metadata.resourceVersion) this.#store(object, cached);
     }
     this.#unlisted.delete(namespace);

@@ -7,7 +7,7 @@ import { watch } from './watch.ts';
 export interface ReflectorSink<T> {
   /** Whether to keep an object. It is asked page by page, so that a list never holds what is not wanted. */
   admit(object: T): boolean;
-  replace(objects: T[]): void;
+  replace(objects: T[], resourceVersion: string): void;
   put(object: T): void;
   remove(object: T): void;
   failed(error: unknown): void;
@@ -18,8 +18,9 @@ const BRIEF_CONNECTION_MS = 1000;
 
 /** Lists and then watches one collection, through every kind of failure, until it is told to stop. */
 export class Reflector<T extends KubeObject> {
-  /** Everything up to this version has been passed to the sink. Empty while a list is due. */
+  /** Everything up to this version has been passed to the sink. Empty if the server knows no such version. */
   resourceVersion = '';
+  listIsDue = true;
   readonly #client: KubeClient;
   readonly #type: Resource<T>;
   readonly #selector: Selector;
@@ -37,12 +38,13 @@ export class Reflector<T extends KubeObject> {
     while (!signal.aborted) {
       let lasted = 0;
       try {
-        if (!this.resourceVersion) await this.#list(signal);
+        if (this.listIsDue) await this.#list(signal);
         const began = performance.now();
         await this.#watch(signal, silenceMs).finally(() => (lasted = performance.now() - began));
       } catch (error) {
-        // 504 is the answer to a version from the future, as after a restore of etcd.
-        if (hasCode(error, 410, 504)) this.resourceVersion = '';
+        if (hasCode(error, 410, 504)) this.listIsDue = true;
+        // The answer to a version from the future, as after a restore of etcd.
+        if (hasCode(error, 504)) this.resourceVersion = '';
         if (!signal.aborted) this.#sink.failed(error);
       }
       // Even a clean close backs off if it comes at once, or a struggling server would be hammered.
@@ -59,7 +61,8 @@ export class Reflector<T extends KubeObject> {
       resourceVersion = page.metadata.resourceVersion;
     }
     this.resourceVersion = resourceVersion;
-    this.#sink.replace(objects);
+    this.listIsDue = false;
+    this.#sink.replace(objects, resourceVersion);
   }
 
   #watch(signal: AbortSignal, silenceMs: number): Promise<void> {

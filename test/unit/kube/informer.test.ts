@@ -80,6 +80,38 @@ test('a remembered write is neither undone by older events nor able to revive a 
   expect(informer.size).toBe(0);
 });
 
+async function whileRelisting(code: number) {
+  const lists: ServerResponse[] = [];
+  let watches = 0;
+  const followed = await follow((query, response) => {
+    if (!query.has('watch')) {
+      if (lists.push(response) === 1) response.end(list([pod('a', 7), pod('b', 8)], 8));
+    } else if (++watches === 1) response.end(event('ERROR', { code }));
+  });
+  await eventually(() => expect(lists).toHaveLength(2));
+  const answer = async (items: object[], version: number) => {
+    lists[1]!.end(list(items, version));
+    await eventually(() => expect(watches).toBe(2));
+  };
+  return { ...followed, answer };
+}
+
+test('a write is remembered during a new list, and outlives that list if it is newer', async () => {
+  const { informer, changes, answer } = await whileRelisting(410);
+  const written = [pod('deleted-before', 6), pod('deleted-since', 9), pod('a', 21), pod('new', 22)];
+  for (const object of written) informer.remember(object);
+  expect(changes.splice(0).slice(2)).toEqual(['+deleted-since@9', '+a@21', '+new@22']);
+  await answer([pod('a', 7), pod('b', 15)], 20);
+  expect(changes).toEqual(['-deleted-since@9', '+b@15']);
+});
+
+test('after a restore of etcd, the list replaces copies that are newer than it', async () => {
+  const { informer, changes, answer } = await whileRelisting(504);
+  informer.remember(pod('new', 4));
+  await answer([pod('a', 2)], 3);
+  expect(changes.slice(2)).toEqual(['+new@4', '-b@8', '+a@2']);
+});
+
 test('an index follows changes, and a listener that throws stops nothing', async () => {
   const labelled = (name: string, version: number, team: string) => ({
     metadata: { ...pod(name, version).metadata, labels: { team } },
