@@ -27,10 +27,12 @@ function startOf(pid: number): string | undefined {
       return 'unknown';
     }
     const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
-    // The fields after the command's name, which may itself hold spaces: state is first, start time 20th.
+    // The fields after the command's name, which may itself hold spaces: state is 1st, threads 18th, start 20th.
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    // A killed process shows as a zombie while its last thread frees its memory, and still holds its ports.
+    const hasEnded = fields[0] === 'Z' && fields[17] === '1';
     const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
-    return fields[0] === 'Z' ? undefined : `${boot}/${fields[19]}`;
+    return hasEnded ? undefined : `${boot}/${fields[19]}`;
   } catch {
     return undefined;
   }

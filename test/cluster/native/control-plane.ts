@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeFile } from '../host/files.ts';
 import { withLock } from '../host/lock.ts';
@@ -7,7 +8,7 @@ import { nativeCluster } from '../state.ts';
 import { API_SERVICE, CONTROL_PLANE, ETCD_URL, SERVICE_RANGE } from './addresses.ts';
 import { callApi, settings } from './api.ts';
 import { joinCgroup } from './cgroups.ts';
-import { startDaemon, stopDaemon } from './daemons.ts';
+import { isRunning, startDaemon, stopDaemon } from './daemons.ts';
 import { inControlPlane } from './network.ts';
 import { createAuthority, issue, pki, writeKubeconfig } from './pki.ts';
 
@@ -93,7 +94,11 @@ async function startApiServer(): Promise<void> {
     'enable-aggregator-routing': true,
     'allow-privileged': true,
   });
-  await until('the API server', () => callApi('GET', '/readyz'));
+  await until('the API server', () => !isRunning('kube-apiserver') || callApi('GET', '/readyz'));
+  if (isRunning('kube-apiserver')) return;
+  // The log is about to be removed with the cluster.
+  const log = readFileSync(statePath('logs', 'kube-apiserver.log'), 'utf8');
+  throw new Error(`The API server ended while starting:\n${log.slice(-2000)}`);
 }
 
 /** Kills the API server, runs `whileDown`, and returns when a new one is ready. Every test feels this. */
