@@ -1,3 +1,4 @@
+// These run alone: beside other tests, a leader can be starved of CPU until it loses its short lease.
 import { TaskRuns } from '../../src/api/run.ts';
 import { Triggers } from '../../src/api/trigger.ts';
 import { Leases } from '../../src/kube/leader.ts';
