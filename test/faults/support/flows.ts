@@ -2,6 +2,7 @@
 // The faults of the proxy are no excuse for a retry, so every count is exact.
 import type { ExpectStatic } from 'vitest';
 import { Label } from '../../../src/api/labels.ts';
+import { TaskRuns } from '../../../src/api/run.ts';
 import { Triggers } from '../../../src/api/trigger.ts';
 import { scheduledTimeOf } from '../../../src/triggers/manifest.ts';
 import {
@@ -144,6 +145,9 @@ const firingTrigger: Flow = async (lab, expect) => {
   await lab.ns.patch(Triggers, 'tick', { spec: { active: false } });
   await lab.ns.waitFor(Triggers, 'tick', ({ status }) => status?.active === false, PATIENCE);
   await waitFor(fired, (runs) => runs.every(({ status }) => status?.phase === 'Succeeded'), PATIENCE);
+  // The last run is pruned some seconds after its time, and the operator has not settled until then.
+  const unpruned = () => lab.ns.list(TaskRuns, `${Label.trigger}=tick`);
+  await waitFor(unpruned, (runs) => runs.length === 0, PATIENCE);
 
   const times = fired()
     .map(scheduledTimeOf)
