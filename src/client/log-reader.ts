@@ -86,10 +86,10 @@ export class LogReader {
     });
     const repeated = new Set(this.#recent.keys());
     for await (const batch of batchesOfLines(input.setEncoding('utf8'))) {
-      const own = batch.filter((raw) => !repeated.has(raw) && parseLine(raw, this.source));
-      const readsLive = own.length > 0 && mayRetryInPlace(this.source);
+      const fresh = batch.filter((raw) => !repeated.has(raw));
+      const readsLive = mayRetryInPlace(this.source) && fresh.some((raw) => parseLine(raw, this.source));
       const source = readsLive ? await this.#withLiveAttempts(signal) : this.source;
-      for (const raw of own) {
+      for (const raw of fresh) {
         const line = parseLine(raw, source);
         if (!line) continue;
         this.#remember(raw, Date.parse(line.time));
