@@ -51,21 +51,22 @@ export async function backlog(lab: Lab, size: number) {
   const after = await lab.usage();
 
   const [lists, restarts]: [number[], number[]] = [[], []];
+  const restarted: (typeof after)[] = [];
   for (let round = 0; round < RESTARTS; round++) {
     lists.push(await seconds(() => api().list(TaskRuns, { namespace: ns.name })));
     restarts.push(await restart(lab, size));
+    restarted.push(await lab.usage());
   }
   const [listSeconds, restartSeconds] = [median(lists), median(restarts)];
-  const restarted = await lab.usage();
   const figures = {
     idleMiB: after.rssMiB,
-    peakMiB: Math.max(after.peakMiB, restarted.peakMiB),
+    peakMiB: Math.max(after.peakMiB, ...restarted.map(({ peakMiB }) => peakMiB)),
     cpuMsPerRun: (before.cpuSeconds * 1000) / size,
     idleCpuPercent: ((after.cpuSeconds - before.cpuSeconds) / IDLE_SECONDS) * 100,
     idleWrites: after.writes - before.writes,
     listSeconds,
     restartSeconds,
-    runWritesOnRestart: restarted.runWrites,
+    runWritesOnRestart: Math.max(...restarted.map(({ runWrites }) => runWrites)),
   };
   const targets = [
     target("The operator's peak MiB", figures.peakMiB, '<=', 400),
