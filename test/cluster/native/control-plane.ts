@@ -94,7 +94,7 @@ async function startApiServer(): Promise<void> {
     'enable-aggregator-routing': true,
     'allow-privileged': true,
   });
-  await until('the API server', () => !isRunning('kube-apiserver') || callApi('GET', '/readyz'));
+  await until('the API server', async () => !isRunning('kube-apiserver') || callApi('GET', '/readyz'));
   if (isRunning('kube-apiserver')) return;
   // The log is about to be removed with the cluster.
   const log = readFileSync(statePath('logs', 'kube-apiserver.log'), 'utf8');
